@@ -20,7 +20,7 @@ from timing import timed
 
 import adatap
 from adatap.errors import silenced
-from adatap.imaging.bands import octave_index
+from adatap.transforms.bands import octave_index
 
 PHOTOGRAPHS = ("camera", "astronaut", "coffee", "chelsea")
 PICTURES = (*PHOTOGRAPHS, "brick", "grass", "immunohistochemistry", "cell", "hubble_deep_field", "retina")

@@ -10,7 +10,7 @@ from timing import interleaved, timed
 
 from adatap.runtime.memory import aligned_copy
 from adatap.runtime.threads import cores
-from adatap.transforms.backends import BACKENDS, computing
+from adatap.transforms.backends.choice import BACKENDS, computing
 from adatap.transforms.dct import dct
 
 SHAPES = [(256, 256), (509, 509), (1024, 1024), (1021, 1021), (1411, 1411), (2039, 2053), (3000, 4000)]

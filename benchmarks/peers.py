@@ -21,7 +21,7 @@ from timing import interleaved
 
 import adatap
 from adatap.runtime.threads import cores
-from adatap.studies.demo_input import demo_input
+from adatap.simulation.demo_input import demo_input
 from adatap.transforms import dct
 
 LAM, ACCURACY, ROUNDS = 12.0, 0.01, 7

@@ -17,7 +17,7 @@ from timing import timed
 
 import adatap
 from adatap.runtime.threads import cores
-from adatap.studies.demo_input import demo_image
+from adatap.simulation.demo_input import demo_image
 
 SIDES = (320, 1000, 3200, 10_000)
 SHRINKAGES = {"lasso": 'shrinkage="lasso"', "adaptive": "the default"}

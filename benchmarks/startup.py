@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image
 from timing import interleaved, timed
 
-from adatap.studies.demo_input import demo_input
+from adatap.simulation.demo_input import demo_input
 
 
 def main(folder):

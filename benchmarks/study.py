@@ -5,7 +5,7 @@ from timing import timed
 
 import adatap
 from adatap.errors import silenced
-from adatap.studies.demo_input import demo_image
+from adatap.simulation.demo_input import demo_image
 
 if __name__ == "__main__":
     with silenced():  # About one random mask in a thousand raises a false alarm.

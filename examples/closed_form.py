@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from scipy.linalg import toeplitz
 
 import adatap
-from adatap.inference.coherence import coherence
-from adatap.inference.qp_scores import solve_scores
+from adatap.regression.coherence import coherence
+from adatap.regression.qp.scores import solve_scores
 
 SIZE = 500
 Z95 = 1.959964

@@ -23,7 +23,7 @@ from scipy.linalg import circulant, toeplitz
 from scipy.special import ndtri
 
 import adatap
-from adatap.inference.qp_scores import solve_scores
+from adatap.regression.qp.scores import solve_scores
 
 REPORTED_GENES = ("YXLD_at", "YXLE_at")
 

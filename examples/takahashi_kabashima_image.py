@@ -20,7 +20,7 @@ from scipy import stats
 from scipy.fft import dctn
 
 import adatap
-from adatap.studies.demo_input import KEEP, NOISE_POWER, SIZE, DemoInput, demo_input
+from adatap.simulation.demo_input import KEEP, NOISE_POWER, SIZE, DemoInput, demo_input
 
 LAM = 12.0
 SWEEP = np.array([6, 8, 10, 12, 14, 16, 18, 20, 23, 26, 30, 35, 42, 50, 60, 75.0])

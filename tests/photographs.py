@@ -7,7 +7,7 @@ from scipy.fft import dctn
 from skimage import color, data
 
 import adatap
-from adatap.imaging.bands import octave_index
+from adatap.transforms.bands import octave_index
 
 
 @cache

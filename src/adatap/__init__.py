@@ -11,15 +11,9 @@ from adatap._version import __version__ as __version__
 from adatap.errors import ConvergenceWarning, InputError, ValidityWarning
 
 if TYPE_CHECKING:
+    from adatap.batch.infer_files import infer_files as infer_files
     from adatap.imaging.infer import infer_image as infer_image
-    from adatap.imaging.masks import line_mask as line_mask
-    from adatap.imaging.masks import pixel_mask as pixel_mask
-    from adatap.imaging.masks import probability_mask as probability_mask
     from adatap.imaging.result import ImageResult as ImageResult
-    from adatap.inference.estimator import DebiasedLasso as DebiasedLasso
-    from adatap.inference.infer import infer as infer
-    from adatap.inference.path import lasso_path as lasso_path
-    from adatap.inference.result import Result as Result
     from adatap.io.images import read_image as read_image
     from adatap.io.masks import read_mask as read_mask
     from adatap.io.picture import Picture as Picture
@@ -27,38 +21,44 @@ if TYPE_CHECKING:
     from adatap.operators.adapters import as_operator as as_operator
     from adatap.operators.masked_dct import MaskedDCT as MaskedDCT
     from adatap.operators.sketch import OrthogonalSketch as OrthogonalSketch
+    from adatap.regression.estimator import DebiasedLasso as DebiasedLasso
+    from adatap.regression.infer import infer as infer
+    from adatap.regression.path import lasso_path as lasso_path
     from adatap.report.figures import plot as plot
     from adatap.report.page import write_report as write_report
+    from adatap.results.result import Result as Result
+    from adatap.sampling.masks import line_mask as line_mask
+    from adatap.sampling.masks import pixel_mask as pixel_mask
+    from adatap.sampling.masks import probability_mask as probability_mask
+    from adatap.simulation.result import Simulation as Simulation
+    from adatap.simulation.simulate import simulate as simulate
     from adatap.solvers.fit import Fit as Fit
     from adatap.solvers.lasso import lasso as lasso
     from adatap.solvers.state_evolution import state_evolution as state_evolution
-    from adatap.studies.batch import infer_files as infer_files
-    from adatap.studies.simulate import simulate as simulate
-    from adatap.studies.simulation import Simulation as Simulation
 
 _HOMES = {
-    "DebiasedLasso": "inference.estimator",
+    "DebiasedLasso": "regression.estimator",
     "Fit": "solvers.fit",
     "ImageResult": "imaging.result",
     "MaskedDCT": "operators.masked_dct",
     "OrthogonalSketch": "operators.sketch",
     "Picture": "io.picture",
-    "Result": "inference.result",
-    "Simulation": "studies.simulation",
+    "Result": "results.result",
+    "Simulation": "simulation.result",
     "as_operator": "operators.adapters",
-    "infer": "inference.infer",
-    "infer_files": "studies.batch",
+    "infer": "regression.infer",
+    "infer_files": "batch.infer_files",
     "infer_image": "imaging.infer",
     "lasso": "solvers.lasso",
-    "lasso_path": "inference.path",
-    "line_mask": "imaging.masks",
+    "lasso_path": "regression.path",
+    "line_mask": "sampling.masks",
     "load": "io.results",
-    "pixel_mask": "imaging.masks",
+    "pixel_mask": "sampling.masks",
     "plot": "report.figures",
-    "probability_mask": "imaging.masks",
+    "probability_mask": "sampling.masks",
     "read_image": "io.images",
     "read_mask": "io.masks",
-    "simulate": "studies.simulate",
+    "simulate": "simulation.simulate",
     "state_evolution": "solvers.state_evolution",
     "write_report": "report.page",
 }

@@ -18,8 +18,14 @@ class ConvergenceWarning(ValidityWarning):
     """A solver stopped before it reached its tolerance."""
 
 
-#: Every message about an unfinished solve begins with this, which gives it its category.
-NOT_CONVERGED = "The solver did not converge"
+class Unconverged(str):
+    """The text of a `ConvergenceWarning`. Any other text given to `emit` is that of a `ValidityWarning`."""
+
+
+def prefixed(prefix: str, message: str) -> str:
+    """`message` with `prefix` in front, still of its own kind."""
+    return type(message)(prefix + message)
+
 
 _withheld: ContextVar[list[str] | None] = ContextVar("adatap_withheld", default=None)
 
@@ -30,7 +36,7 @@ def emit(messages: Iterable[str]) -> None:
         withheld.extend(messages)
         return
     for message in messages:
-        category = ConvergenceWarning if NOT_CONVERGED in message else ValidityWarning
+        category = ConvergenceWarning if isinstance(message, Unconverged) else ValidityWarning
         warnings.warn(message, category, stacklevel=3)
 
 

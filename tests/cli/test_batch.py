@@ -10,7 +10,7 @@ import pytest
 from scenes import QUICK, contents, mask_with_hole, noisy_scene, random_mask, rows_in, save, summary_in
 
 import adatap
-from adatap.studies import work
+from adatap.batch import resume as work
 
 BATCH = ("infer", "scans", "--observed", "mask.png", "-o", "out", *QUICK)
 NAMES = ("a/x.png", "b/x.png", "b/x.tif", "y.png")

@@ -275,7 +275,7 @@ def test_a_file_name_cannot_break_the_line(run):
 
 
 def test_a_fault_of_ours_is_exit_code_1(run, monkeypatch):
-    monkeypatch.setattr("adatap.studies.job.write_restored", lambda *_: 1 / 0)
+    monkeypatch.setattr("adatap.batch.job.write_restored", lambda *_: 1 / 0)
     assert run(*INFER, *QUICK).refused("ZeroDivisionError", "ADATAP_DEBUG", code=1)
     monkeypatch.setenv("ADATAP_DEBUG", "1")
     with pytest.raises(ZeroDivisionError):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from scenes import QUICK, contents, noisy_scene, save, summary_in
 
-from adatap.studies import job
+from adatap.batch import job
 
 INFER = ("infer", "image.png", "--observed", "mask.png", *QUICK)
 

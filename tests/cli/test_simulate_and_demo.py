@@ -7,7 +7,7 @@ from PIL import Image
 from scenes import SHAPE, contents, noisy_scene, random_mask, rows_in, save, summary_in
 
 import adatap
-from adatap.studies import demo
+from adatap.simulation import demo
 
 SIMULATE = ("simulate", "whole.png", "--shrinkage", "lasso", "-o", "out")
 

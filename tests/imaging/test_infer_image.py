@@ -11,7 +11,8 @@ from sklearn.linear_model import Lasso
 import adatap
 from adatap import ConvergenceWarning, InputError, ValidityWarning, infer_image
 from adatap.errors import silenced
-from adatap.imaging import adaptive, fitting
+from adatap.imaging import fitting
+from adatap.solvers import adaptive_shrinkage as adaptive
 
 both = pytest.mark.parametrize("shrinkage", ["lasso", "adaptive"])
 NOISY, OBSERVED, NOISE = measured(photograph("camera", 64))

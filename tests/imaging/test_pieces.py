@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy.fft import idctn
 
 import adatap
-from adatap.imaging.adaptive import clipped_power, pooled
-from adatap.imaging.bands import Grid, octave_index, octave_labels
-from adatap.imaging.design import Design
-from adatap.imaging.noise import noise_variance
 from adatap.imaging.refits import folds
 from adatap.imaging.variance import sampling_variance
+from adatap.noise.level import noise_variance
+from adatap.sampling.design import Design
+from adatap.solvers.adaptive_shrinkage import clipped_power, pooled
+from adatap.transforms.bands import Grid, octave_index, octave_labels
 
 shapes = st.lists(st.integers(1, 9), min_size=1, max_size=3).map(tuple)
 

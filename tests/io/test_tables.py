@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import rows_in, summary_in
 
-from adatap.inference.result import Result
 from adatap.io.summary import read_summary, write_summary
 from adatap.io.tables import write_coefficients, write_table
+from adatap.results.result import Result
 
 
 def table_of(folder, estimate, stderr, chosen=None):

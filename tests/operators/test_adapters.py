@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import adatap
 from adatap import InputError, as_operator
-from adatap.inference.tap import response
 from adatap.operators.dense import densified
+from adatap.solvers.tap import response
 
 MATRIX = gaussian(np.random.default_rng(0), 12, 20)
 

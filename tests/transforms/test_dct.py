@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from adatap import InputError
-from adatap.transforms.backends import computing
+from adatap.transforms.backends.choice import computing
 from adatap.transforms.dct import dct, idct
 
 BACKENDS = ["native", "scipy", "fftw"]

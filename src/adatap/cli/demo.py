@@ -22,8 +22,8 @@ def demo(
     method of Takahashi and Kabashima and by the default one, and checks the intervals against the truth.
     """
     with terminal.progress_bar("Running the demo", quiet):
-        from adatap.studies.demo import FIGURE, run_demo
-        from adatap.transforms.backends import computing
+        from adatap.simulation.demo import FIGURE, run_demo
+        from adatap.transforms.backends.choice import computing
 
         with computing(backend, threads):
             summary = run_demo(output, seed=seed, force=force)

@@ -12,7 +12,7 @@ from adatap.errors import silenced
 from adatap.runtime.arguments import MAX_PIXELS
 
 if TYPE_CHECKING:
-    from adatap.studies.work import Outcome
+    from adatap.batch.resume import Outcome
 
 
 def infer(
@@ -83,7 +83,7 @@ def infer(
       adatap infer scans/ --missing-value 0 --noise-std 12 -o results
     """
     with terminal.progress_bar("Working", quiet) as progress, silenced():
-        from adatap.studies.batch import infer_files
+        from adatap.batch.infer_files import infer_files
 
         outcomes = infer_files(
             images[0] if len(images) == 1 else images,

@@ -59,7 +59,7 @@ def simulate(
       adatap simulate cells.tif --keep 0.3 --keep 0.6 --repeats 100 -o study
     """
     with terminal.progress_bar("Simulating", quiet) as progress, silenced():
-        from adatap.studies.simulate_file import simulate_file
+        from adatap.simulation.from_file import simulate_file
 
         studies = simulate_file(
             image,

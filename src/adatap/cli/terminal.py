@@ -31,7 +31,7 @@ def complain(kind: str, message: str) -> None:
 
 def explain(error: BaseException) -> str:
     """What to tell a person about `error`."""
-    from adatap.studies.failures import describe, expected
+    from adatap.parallel.failures import describe, expected
 
     hint = "" if expected(error) else " (ADATAP_DEBUG=1 shows where)"
     return describe(error) + hint

@@ -7,12 +7,12 @@ import numpy as np
 
 from adatap.errors import InputError
 from adatap.imaging.debias import Channel, debias
-from adatap.imaging.design import Design
 from adatap.imaging.options import Options
 from adatap.runtime.jit import kernel
 from adatap.runtime.memory import aligned_empty
 from adatap.runtime.reductions import largest_magnitude
 from adatap.runtime.threads import over_chunks, sum_chunks
+from adatap.sampling.design import Design
 
 _ARRAYS = ("estimate", "stderr", "shrunk", "restored", "residuals")
 #: A number shows float32's rounding once it is this many standard errors large: 3% of one is lost.

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from adatap.imaging.design import Design
 from adatap.imaging.estimates import by_refits, by_tap
 from adatap.imaging.fitting import fit, like_shrinkage
 from adatap.imaging.options import Options
 from adatap.imaging.refits import held_out
 from adatap.imaging.stderr import standard_errors
 from adatap.operators.masked_dct import MaskedDCT, MaskedPixels
+from adatap.sampling.design import Design
 from adatap.solvers.fit import limit_message
 
 

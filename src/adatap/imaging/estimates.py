@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adatap.imaging.design import Design
 from adatap.imaging.fitting import Fitted
 from adatap.imaging.stderr import Spread
-from adatap.inference import tap
 from adatap.operators.masked_dct import MaskedPixels
 from adatap.runtime.jit import kernel
 from adatap.runtime.reductions import dot
 from adatap.runtime.threads import sum_chunks
+from adatap.sampling.design import Design
+from adatap.solvers import tap
 
 #: `refits.held_out` on this channel, told whether to calibrate.
 Refits = Callable[[bool], tuple[np.ndarray, np.ndarray | None]]

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.imaging.adaptive import AdaptiveShrinkage
-from adatap.imaging.design import Design
 from adatap.imaging.options import Options
 from adatap.operators.masked_dct import MaskedPixels
 from adatap.runtime.memory import aligned_empty
+from adatap.sampling.design import Design
+from adatap.solvers.adaptive_shrinkage import AdaptiveShrinkage
 from adatap.solvers.fit import Fit
 from adatap.solvers.orthonormal import fall_back, lasso_by_vamp, solve_orthonormal
 from adatap.solvers.shrinkage import Shrinkage, SoftThreshold

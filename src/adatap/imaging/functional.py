@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adatap.imaging.design import Design
 from adatap.imaging.variance import sampling_variance
 from adatap.runtime.reductions import dot
+from adatap.sampling.design import Design
 from adatap.transforms.dct import dct, idct
 
 _FEWEST_DRAWS = 15

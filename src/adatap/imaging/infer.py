@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from adatap.errors import emit
+from adatap.errors import emit, prefixed
 from adatap.imaging import inputs
 from adatap.imaging.channel import infer_channel
 from adatap.imaging.debias import Channel
-from adatap.imaging.design import Design, design_warnings
 from adatap.imaging.memory import bytes_needed
 from adatap.imaging.options import Options
 from adatap.imaging.result import ImageResult
-from adatap.imaging.validity import mask_warnings, value_warnings
 from adatap.runtime.memory import require_memory
-from adatap.transforms.backends import computing
+from adatap.sampling.checks.mask import mask_warnings, value_warnings
+from adatap.sampling.design import Design, design_warnings
+from adatap.transforms.backends.choice import computing
 
 
 def infer_image(
@@ -146,7 +146,12 @@ def _combined(
     def messages(name: str) -> tuple[str, ...]:
         lists = [getattr(channel, name) for channel in channels]
         common = [message for message in lists[0] if all(message in each for each in lists)]
-        own = [f"Channel {c}: {message}" for c, each in enumerate(lists) for message in each if message not in common]
+        own = [
+            prefixed(f"Channel {c}: ", message)
+            for c, each in enumerate(lists)
+            for message in each
+            if message not in common
+        ]
         return (*common, *own)
 
     names = ("estimate", "stderr", "shrunk", "restored", "residuals", "lam", "noise_std", "loo_error", "risk")

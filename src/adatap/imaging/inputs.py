@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.imaging.design import Design, line_design_name, whole_axes
-from adatap.imaging.masks import checked_probabilities
 from adatap.operators.masked_dct import boolean_mask
 from adatap.runtime.arguments import non_negative, one_of
+from adatap.sampling.design import Design, line_design_name, whole_axes
+from adatap.sampling.masks import checked_probabilities
 
 
 def checked_pixels(image: Any) -> np.ndarray:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from adatap.imaging.design import Design
+from adatap.sampling.design import Design
 
 _PIXELS, _LINES, _ALONG_LINES = 40, 16, 9  # How many observed neighbours set a pixel's scale.
 _PRIOR = 1e-3  # The weight, in pixels, of the whole image's error. It counts where no neighbour is observed.

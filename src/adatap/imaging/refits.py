@@ -15,12 +15,12 @@ from functools import reduce
 
 import numpy as np
 
-from adatap.imaging.bands import Grid
-from adatap.imaging.design import Design
 from adatap.operators.masked_dct import MaskedPixels
 from adatap.runtime.memory import aligned_copy, aligned_empty
+from adatap.sampling.design import Design
 from adatap.solvers.shrinkage import Shrinkage
 from adatap.solvers.vamp import vamp
+from adatap.transforms.bands import Grid
 
 # The pairs differ by 4, 1, 2 and 3, so between them they hold every offset that two pixels can have.
 _PAIRS = ((0, 4), (1, 2), (5, 7), (3, 6))

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from adatap.errors import InputError, emit
-from adatap.imaging.design import LINE_DESIGNS, Design, whole_axes
 from adatap.imaging.functional import joint_stderr, linear_functional
 from adatap.imaging.inputs import by_channel, channels_of
-from adatap.inference.result import Result
+from adatap.results.result import Result
 from adatap.runtime.arguments import probability
+from adatap.sampling.design import LINE_DESIGNS, Design, whole_axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

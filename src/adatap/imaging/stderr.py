@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adatap.imaging.bands import Grid
-from adatap.imaging.design import Design
-from adatap.imaging.noise import noise_variance
 from adatap.imaging.variance import sampling_variance
+from adatap.noise.level import noise_variance
 from adatap.runtime.jit import kernel
 from adatap.runtime.threads import over_chunks
+from adatap.sampling.design import Design
+from adatap.transforms.bands import Grid
 
 _COEFFICIENTS_PER_BAND, _MOST_BANDS = 1024, 256
 _FEWEST_TERMS = 25

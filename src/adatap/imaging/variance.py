@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from adatap.imaging.design import Design
 from adatap.runtime.jit import kernel
 from adatap.runtime.memory import aligned_empty
 from adatap.runtime.threads import over_chunks
+from adatap.sampling.design import Design
 from adatap.transforms.dct import dct
 
 

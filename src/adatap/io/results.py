@@ -10,7 +10,7 @@ import numpy as np
 
 from adatap.errors import InputError
 from adatap.imaging.result import ImageResult
-from adatap.inference.result import FORMAT_VERSION, Result
+from adatap.results.result import FORMAT_VERSION, Result
 
 _KINDS = {kind._KIND: kind for kind in (Result, ImageResult)}
 _SAME_SHAPE = {

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from adatap.inference.result import Result, normal_quantile
 from adatap.io.summary import plain
+from adatap.results.result import Result, normal_quantile
 from adatap.runtime.files import atomic_write
 
 _ROWS_AT_ONCE = 1 << 14

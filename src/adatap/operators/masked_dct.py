@@ -13,7 +13,7 @@ from adatap.runtime.jit import kernel
 from adatap.runtime.memory import aligned_empty
 from adatap.runtime.reductions import dot
 from adatap.runtime.threads import sum_chunks
-from adatap.transforms.backends import computing
+from adatap.transforms.backends.choice import computing
 from adatap.transforms.dct import dct, idct
 
 

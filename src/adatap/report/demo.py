@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from adatap.imaging.result import ImageResult
-from adatap.inference.result import normal_quantile
+from adatap.results.result import normal_quantile
 
 _COLOURS = ("tab:orange", "tab:blue")
 _SHOWN = slice(20, 60)

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adatap.errors import InputError
-from adatap.inference.result import Result
 from adatap.report import charts, maps
 from adatap.report.subject import Subject
+from adatap.results.result import Result
 from adatap.runtime.arguments import one_of
 
 KINDS: dict[str, Callable[[Axes, Subject], None]] = {

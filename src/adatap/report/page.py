@@ -8,13 +8,13 @@ import numpy as np
 
 from adatap._version import __version__
 from adatap.errors import InputError
-from adatap.inference.result import Result
 from adatap.report import markup
 from adatap.report.figures import draw
 from adatap.report.maps import DETAIL
 from adatap.report.markup import box, bullets, text
 from adatap.report.subject import Subject
 from adatap.report.views import sample
+from adatap.results.result import Result
 from adatap.runtime.files import atomic_write
 
 _REGION_KEYS = ("name", "estimate", "stderr")

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.inference.result import Result, normal_quantile
-from adatap.inference.testing import CORRECTIONS
 from adatap.report.views import Layout, largest, sample
+from adatap.results.multiple_testing import CORRECTIONS
+from adatap.results.result import Result, normal_quantile
 from adatap.runtime.arguments import one_of, probability
 
 _LARGEST = 15

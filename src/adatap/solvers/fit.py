@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from adatap.errors import NOT_CONVERGED
+from adatap.errors import Unconverged
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Fit:
 
 def limit_message(solver: str, iterations: int) -> str:
     """The warning for a solver that ran out of iterations."""
-    return (
-        f"{NOT_CONVERGED}: {solver} stopped after {iterations} iterations, so the result is approximate. "
+    return Unconverged(
+        f"The solver did not converge: {solver} stopped after {iterations} iterations, so the result is approximate. "
         "Raise max_iter, or use a larger lam."
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from adatap.errors import NOT_CONVERGED, InputError, emit
+from adatap.errors import InputError, Unconverged, emit
 from adatap.operators.adapters import as_operator, result_type
 from adatap.operators.arrays import checked_measurements
 from adatap.operators.base import Operator
@@ -142,7 +142,9 @@ def fit_warnings(fit: Fit) -> list[str]:
     messages = [] if fit.converged else [limit_message(fit.solver, fit.iterations)]
     if isinstance(fit, AmpFit) and fit.diverged:
         messages.append(
-            f"{NOT_CONVERGED} as asked: AMP diverged, as it may unless A is large with independent zero-mean "
-            f'entries, so {fit.solver} solved the problem instead. Use solver="auto".'
+            Unconverged(
+                "The solver did not converge as asked: AMP diverged, as it may unless A is large with "
+                f'independent zero-mean entries, so {fit.solver} solved the problem instead. Use solver="auto".'
+            )
         )
     return messages

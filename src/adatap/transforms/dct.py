@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from adatap.runtime.memory import aligned_empty
-from adatap.transforms.backends import backend_for
+from adatap.transforms.backends.choice import backend_for
 
 
 def _transform(source: np.ndarray, out: np.ndarray, axes: Sequence[int] | None, inverse: bool) -> np.ndarray:

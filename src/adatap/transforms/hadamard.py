@@ -6,7 +6,7 @@ import numpy as np
 
 from adatap.runtime.jit import kernel
 from adatap.runtime.threads import parallel_map
-from adatap.transforms.simd import VECTOR_BYTES, lanes, load, splat, store
+from adatap.transforms.backends.simd import VECTOR_BYTES, lanes, load, splat, store
 
 #: Samples that are taken through all their stages together, while they are in cache.
 _BLOCK = 1 << 14

@@ -1,0 +1,1 @@
+"""Inference on files: one folder of results for each image."""

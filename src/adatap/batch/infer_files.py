@@ -1,0 +1,189 @@
+"""Inference on image files: one or many, here or on a cluster."""
+
+import os
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from adatap.batch.inputs import checked_header
+from adatap.batch.job import Job, job_bytes
+from adatap.batch.planning import BATCH_TABLE, find_images, plan_jobs
+from adatap.batch.resume import Outcome, Work, failure, require_same_settings
+from adatap.batch.settings import Settings, as_path, as_paths
+from adatap.errors import InputError, emit, silenced
+from adatap.io.decoding import FilePath
+from adatap.io.folder import Earlier, output_folder, writable
+from adatap.io.summary import read_summary, write_summary
+from adatap.io.tables import write_table
+from adatap.parallel.executor import Executor
+from adatap.parallel.tasks import checkpoint
+from adatap.runtime.arguments import MAX_PIXELS
+from adatap.runtime.memory import available_memory
+from adatap.runtime.threads import thread_limit
+
+_COLUMNS = ("observed_fraction", "noise_std", "lam", "median_stderr", "significant", "converged")
+
+
+def infer_files(
+    images: FilePath | Iterable[FilePath],
+    output: FilePath,
+    *,
+    observed: FilePath | None = None,
+    missing: FilePath | None = None,
+    missing_values: float | Iterable[float] = (),
+    probabilities: FilePath | None = None,
+    regions: FilePath | Iterable[FilePath] = (),
+    page: int | None = None,
+    pages: bool = False,
+    noise_std: Any = None,
+    lam: Any = None,
+    shrinkage: str = "auto",
+    calibrate: bool | None = None,
+    sampling: str = "auto",
+    solver: str = "auto",
+    backend: str = "auto",
+    seed: int = 0,
+    level: float = 0.95,
+    alpha: float = 0.05,
+    correction: str | None = "fdr_bh",
+    report: bool = True,
+    strict: bool = False,
+    force: bool = False,
+    max_pixels: int | None = MAX_PIXELS,
+    threads: int | None = None,
+    client: Any = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> list[Outcome]:
+    """Do what ``adatap infer`` does, and return an `Outcome` for each image, in order.
+
+    If `images` is the path of one file, its results go into `output` itself and a failure is raised. A list
+    (even of one), a folder, or ``pages=True`` makes a batch: each image gets a folder under `output`, a
+    failure is recorded while the rest finish, what is finished and unchanged is skipped, and ``batch.csv``
+    sums up.
+
+    Parameters
+    ----------
+    observed, missing : a mask file, white where pixels were measured, or where they were not.
+    missing_values : pixel values that mean missing.
+    probabilities : a file that holds each pixel's probability of being observed.
+    regions : mask files of regions whose means are wanted. Two also give their contrast.
+    page, pages : take one page of each stack, or every page separately, instead of a volume.
+    noise_std, lam, shrinkage, calibrate, sampling, solver, backend, seed : as in `infer_image`.
+    level : the level of the intervals that are written out.
+    alpha, correction : as in `Result.significant`.
+    report : whether to write ``report.html``.
+    strict : whether an image with a warning fails, and gets no result.
+    force : whether to redo and replace earlier results.
+    threads : the total on this machine (all cores by default), or for each task on a cluster (one).
+    client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see the same paths.
+    progress : called with the fraction done.
+    """
+    executor = Executor(threads, client, scheduler)
+    settings = Settings(
+        observed=as_path("observed", observed),
+        missing=as_path("missing", missing),
+        missing_values=tuple(missing_values) if isinstance(missing_values, Iterable) else (missing_values,),
+        probabilities=as_path("probabilities", probabilities),
+        regions=as_paths("regions", regions),
+        noise_std=noise_std,
+        lam=lam,
+        shrinkage=shrinkage,
+        calibrate=calibrate,
+        sampling=sampling,
+        solver=solver,
+        backend=backend,
+        seed=seed,
+        level=level,
+        alpha=alpha,
+        correction=correction,
+        report=report,
+        strict=strict,
+        max_pixels=max_pixels,
+    )
+    if pages and page is not None:
+        raise InputError("Ask for one page or for all pages, not both.")
+    paths, folder, progress = as_paths("images", images), Path(output), progress or checkpoint
+    masks = settings.files().values()
+    for mask in masks:  # A bad mask is one error, not one for each image.
+        checked_header(mask, 0 if pages or page is not None else None, max_pixels)
+    if isinstance(images, str | os.PathLike) and not os.path.isdir(images) and not pages:
+        outcomes = [_run_one(Job(paths[0], page, folder), settings, force, executor, progress)]
+    else:
+        jobs = plan_jobs(find_images(paths, masks), folder, page, pages)
+        outcomes = _run_many(jobs, folder, settings, force, executor, progress)
+    emit(f"{done.path}: {message}" for done in outcomes for message in done.summary.get("warnings", ()))
+    return outcomes
+
+
+def _run_one(
+    job: Job, settings: Settings, force: bool, executor: Executor, progress: Callable[[float], None]
+) -> Outcome:
+    work = Work((job,), settings, force, resume=False)
+    if executor.local:
+        with thread_limit(executor.threads), silenced():
+            return work.run(job, progress)
+    with writable(job.folder), executor.run(work.remote(job.folder), 1) as results:
+        [(_, outcome)] = results
+    return replace(outcome, path=job.path, folder=job.folder)
+
+
+def _run_many(
+    jobs: Sequence[Job],
+    folder: Path,
+    settings: Settings,
+    force: bool,
+    executor: Executor,
+    progress: Callable[[float], None],
+) -> list[Outcome]:
+    work = Work(tuple(jobs), settings, force, resume=True)
+    before = read_summary(folder) or {}
+    again = before.get("command") == "batch"
+    if again and not force and (before.get("done") or before.get("skipped")):
+        require_same_settings(folder, before, settings)
+    earlier: Earlier = "replace" if force or again else "refuse"
+    finished: dict[int, Outcome] = {}
+    with output_folder(folder, {BATCH_TABLE}, earlier=earlier, inputs=work.inputs) as staging:
+        with executor.run(
+            work if executor.local else work.remote(folder),
+            len(jobs),
+            bytes_each=_largest_need(jobs, settings) if executor.local else 0,
+            if_worker_dies=lambda index, error: failure(jobs[index], error),
+        ) as results:
+            for index, outcome in results:
+                finished[index] = replace(outcome, path=jobs[index].path, folder=jobs[index].folder)
+                progress(len(finished) / len(jobs))
+        outcomes = [finished[index] for index in range(len(jobs))]
+        rows = [_row(outcome, folder) for outcome in outcomes]
+        write_table(staging / BATCH_TABLE, rows)
+        counts = Counter(outcome.status for outcome in outcomes)
+        content = {status: counts[status] for status in ("done", "skipped", "failed")}
+        write_summary(staging, "batch", {**content, "images": rows, "settings": asdict(settings.absolute())})
+    return outcomes
+
+
+def _largest_need(jobs: Sequence[Job], settings: Settings) -> float:
+    """The memory of the largest job that will be attempted. Of a stack, the first page speaks for all."""
+    needs = [0.0]
+    for path, page in {job.path: job.page for job in reversed(jobs)}.items():
+        with suppress(InputError):
+            needs.append(job_bytes(checked_header(path, page, settings.max_pixels), settings))
+    available = available_memory()
+    return max(need for need in needs if need <= available)
+
+
+def _row(outcome: Outcome, root: Path) -> dict[str, Any]:
+    summary = outcome.summary
+    return {
+        "file": outcome.path,
+        "page": outcome.page,
+        "status": outcome.status,
+        "folder": outcome.folder.relative_to(root) if summary else None,
+        "shape": " x ".join(map(str, summary["input"]["shape"])) if summary else None,
+        **{name: summary.get(name) for name in _COLUMNS},
+        "warnings": " ".join(summary.get("warnings", ())),
+        "error": outcome.error,
+    }

@@ -1,0 +1,172 @@
+"""One image file in, one folder of results out."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adatap.batch.inputs import Inputs, checked_header, digest, read_inputs
+from adatap.batch.regions import region_rows
+from adatap.batch.settings import Settings, method
+from adatap.errors import InputError
+from adatap.imaging.memory import bytes_needed
+from adatap.io.folder import Earlier, check_targets, output_folder
+from adatap.io.picture import Header
+from adatap.io.restored import restored_suffix, write_restored
+from adatap.io.summary import write_summary
+from adatap.io.tables import write_coefficients
+from adatap.runtime.memory import require_memory
+
+if TYPE_CHECKING:
+    from adatap.imaging.result import ImageResult
+
+RESULT, TABLE, REPORT, RESTORED = "result.npz", "significant.csv", "report.html", "restored"
+
+_FITTING_SHARE = 0.8
+_BYTES_FOR_REPORT, _BYTES_FOR_REGIONS = 12, 60  # For each pixel, as measured.
+_drawing = threading.Lock()  # matplotlib is not thread-safe.
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    page: int | None
+    folder: Path
+
+    @property
+    def title(self) -> str:
+        return self.path.name if self.page is None else f"{self.path.name}, page {self.page}"
+
+    def fingerprint(self, settings: Settings) -> dict[str, str]:
+        """The SHA-256 of each file that the result depends on."""
+        return {role: digest(path) for role, path in ({"image": self.path} | settings.files()).items()}
+
+
+def job_bytes(header: Header, settings: Settings) -> float:
+    """The peak memory of a job: its pixels and masks, and the inference or what is then made of its result."""
+    size = float(math.prod(header.shape))
+    masks = 3 + len(settings.regions) + 8 * (settings.probabilities is not None)
+    shrinkage = method(settings.shrinkage, settings.calibrate, settings.solver, settings.lam)
+    fitting, least = (
+        bytes_needed(header.shape, header.dtype, name, header.channel_axis) for name in (shrinkage, "lasso")
+    )
+    writing = least + size * (_BYTES_FOR_REGIONS if settings.regions else _BYTES_FOR_REPORT * settings.report)
+    return size * (header.dtype.itemsize + masks) + max(fitting, writing)
+
+
+def run_job(
+    job: Job,
+    settings: Settings,
+    earlier: Earlier,
+    inputs: tuple[Path, ...],
+    progress: Callable[[float], None],
+) -> dict[str, Any]:
+    """Write the job's folder, whole or not at all, and return its summary. No file in `inputs` is touched."""
+    header = checked_header(job.path, job.page, settings.max_pixels)
+    what = f"{job.path}: an image of {header.pixel_count:,} pixels"
+    require_memory(job_bytes(header, settings), what, "Use a part of it, or a machine with more memory.")
+    names = {RESULT, TABLE, *([REPORT] if settings.report else [])}
+    with output_folder(job.folder, names, earlier=earlier, inputs=inputs) as staging:
+        fingerprint = job.fingerprint(settings)
+        given = read_inputs(job.path, job.page, settings)
+        check_targets(job.folder, {RESTORED + restored_suffix(given.picture)}, earlier, inputs)
+        result = _infer(job, given, settings, lambda fraction: progress(_FITTING_SHARE * fraction))
+        regions, doubts = region_rows(result, given.regions, settings.level)
+        enforce_strictness(job, settings, (*result.warnings, *doubts))
+        result.save(staging / RESULT)
+        result = replace(result, warnings=(*result.warnings, *doubts))
+        write_restored(staging / RESTORED, result.restored, given.picture)
+        chosen = result.significant(settings.alpha, settings.correction)
+        significant = write_coefficients(
+            staging / TABLE, result, chosen, level=settings.level, channel_axis=result.channel_axis
+        )
+        progress(0.9)
+        if settings.report:
+            _write_report(staging / REPORT, job, given, result, settings, regions)
+        progress(1.0)
+        content = {
+            "input": {"path": job.path.absolute(), "page": job.page, **_facts(given), "sha256": fingerprint},
+            "observed_fraction": np.count_nonzero(result.observed) / result.observed.size,
+            "warnings": result.warnings,
+            "notes": (*given.notes, *result.notes),
+            **_figures(result),
+            "significant": significant,
+            "regions": regions,
+            "settings": asdict(settings.absolute()),
+        }
+        return write_summary(staging, "infer", content)
+
+
+def enforce_strictness(job: Job, settings: Settings, warnings: tuple[str, ...]) -> None:
+    if settings.strict and warnings:
+        raise InputError(f"{job.path}: --strict allows no warning. {' '.join(warnings)}")
+
+
+def _infer(job: Job, given: Inputs, settings: Settings, progress: Callable[[float], None]) -> "ImageResult":
+    # Imported only now, so that a bad file is refused without waiting for the compiler to load.
+    from adatap.imaging.infer import infer_image
+
+    try:
+        return infer_image(
+            given.picture.pixels,
+            observed=given.observed,
+            channel_axis=given.picture.channel_axis,
+            noise_std=settings.noise_std,
+            lam=settings.lam,
+            shrinkage=settings.shrinkage,
+            calibrate=settings.calibrate,
+            sampling=settings.sampling if given.probabilities is None else given.probabilities,
+            solver=settings.solver,
+            backend=settings.backend,
+            seed=settings.seed,
+            progress=progress,
+        )
+    except InputError as error:
+        raise InputError(f"{job.path}: {error}") from error
+
+
+def _write_report(
+    path: Path,
+    job: Job,
+    given: Inputs,
+    result: "ImageResult",
+    settings: Settings,
+    regions: list[dict[str, Any]],
+) -> None:
+    with _drawing:
+        from adatap.report.page import write_report
+
+        write_report(
+            result,
+            path,
+            image=given.picture.pixels,
+            title=job.title,
+            level=settings.level,
+            alpha=settings.alpha,
+            correction=settings.correction,
+            notes=given.notes,
+            regions=regions,
+        )
+
+
+def _facts(given: Inputs) -> dict[str, Any]:
+    picture = given.picture
+    return {
+        "format": picture.format,
+        "shape": picture.pixels.shape,
+        "dtype": picture.pixels.dtype.name,
+        "channel_axis": picture.channel_axis,
+    }
+
+
+def _figures(result: "ImageResult") -> dict[str, Any]:
+    how = ("shrinkage", "sampling", "calibrated", "solver", "converged", "iterations")
+    return {
+        **{name: getattr(result, name) for name in (*how, "lam", "noise_std", "loo_error", "risk")},
+        "median_stderr": np.median(result.stderr),
+        "coefficients": result.estimate.size,
+    }

@@ -1,0 +1,1 @@
+"""Running numbered tasks on threads or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Intervals for any linear measurements: `infer` and its methods."""

@@ -1,0 +1,122 @@
+"""The LASSO along a range of `lam`, with the figures by which to choose one."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from adatap.errors import InputError, emit
+from adatap.operators.adapters import as_operator, result_type
+from adatap.operators.arrays import checked_measurements, real_array
+from adatap.regression.adaptive_tap import debias
+from adatap.regression.assumptions import diagnose
+from adatap.results.result import normal_quantile
+from adatap.runtime.arguments import non_negative, one_of, whole_number
+from adatap.runtime.memory import require_memory
+from adatap.solvers.lasso import SOLVERS, fit_warnings
+from adatap.solvers.tuning import Solution, empty_solution, prepared, solution_at, tuned_solution
+
+
+@dataclass(frozen=True, eq=False)
+class LassoPath:
+    """One entry, or row of `coefs`, for each of `lams`.
+
+    Attributes
+    ----------
+    coefs, active : the LASSO solutions, and their numbers of non-zeros.
+    loo_error, risk : as in `Result`.
+    stderr : the root mean square of the debiased coefficients' standard errors.
+    converged : whether each fit reached its tolerance.
+    noise_std : the one noise level used throughout.
+    warnings : reasons not to trust the figures.
+
+    A fit with as many non-zeros as independent measurements has infinite `loo_error`, `risk` and `stderr`.
+    """
+
+    lams: np.ndarray
+    coefs: np.ndarray = field(repr=False)
+    active: np.ndarray
+    loo_error: np.ndarray
+    risk: np.ndarray
+    stderr: np.ndarray
+    converged: np.ndarray = field(repr=False)
+    noise_std: float
+    warnings: tuple[str, ...]
+
+    @property
+    def best_lam(self) -> float:
+        """The `lam` with the least leave-one-out error."""
+        return float(self.lams[np.argmin(self.loo_error)])
+
+    def width(self, level: float = 0.95) -> np.ndarray:
+        """The full width of the confidence intervals at each `lam`."""
+        return 2 * normal_quantile(level) * self.stderr
+
+
+def lasso_path(
+    A: Any, y: Any, lams: Any = None, *, count: int = 30, noise_std: float | None = None, solver: str = "auto"
+) -> LassoPath:
+    """The LASSO at each of `lams`, warm-started, with TAP's leave-one-out error, risk and interval width.
+
+    `lams` keep their order in the result. By default they are `count` values, evenly spaced in the logarithm,
+    from the one that leaves no coefficient down to a quarter of the best. The other arguments are `infer`'s.
+
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.normal(size=(100, 200))
+    >>> path = lasso_path(A, A[:, :5].sum(axis=1) + rng.normal(size=100), [200, 20])
+    >>> path.best_lam
+    20.0
+    """
+    one_of("solver", solver, SOLVERS)
+    noise_std = None if noise_std is None else non_negative("noise_std", noise_std)
+    if lams is None:
+        count = whole_number("count", count)
+    else:
+        lams = np.array(real_array("lams", lams), np.float64, ndmin=1)
+        if lams.ndim != 1 or not len(lams) or lams.min() <= 0:
+            raise InputError("lams must be a flat, non-empty list of numbers above 0.")
+        count = len(lams)
+    operator = as_operator(A)
+    y = checked_measurements(y, operator.shape[0])
+    dtype = result_type(operator, y)
+    require_memory(dtype.itemsize * count * operator.shape[1], f"A path of {count} fits", "Use fewer lams.")
+    warnings = diagnose(operator).warnings()
+    data = prepared(operator, solver).bind(y.astype(np.float64))
+
+    @cache
+    def tuned() -> Solution:
+        return tuned_solution(data, "auto", 0.01)
+
+    if lams is None:
+        if not (top := empty_solution(data, solver).fit.lam):
+            raise InputError("y is 0, or orthogonal to every column of A, so every lam gives 0. Check y.")
+        lams = np.geomspace(top, tuned().fit.lam / 4, count)
+    if noise_std is None:
+        noise_std = debias(operator, tuned(), None, tuned).noise_std
+
+    coefs, figures = np.zeros((count, data.size), dtype), np.full((3, count), np.inf)
+    active, converged, start = np.zeros(count, int), np.zeros(count, bool), None
+    for index in np.argsort(-lams):
+        solution = solution_at(data, float(lams[index]), solver, start=start)
+        coefs[index] = start = solution.fit.coef
+        active[index], converged[index] = solution.active, solution.fit.converged
+        warnings += fit_warnings(solution.fit)
+        try:
+            result = debias(operator, solution, noise_std, tuned)
+        except InputError:  # The fit interpolates.
+            continue
+        figures[:, index] = result.loo_error, result.risk, np.sqrt(np.mean(result.stderr**2))
+    path = LassoPath(
+        lams,
+        coefs,
+        active,
+        figures[0],
+        figures[1],
+        figures[2],
+        converged,
+        noise_std,
+        tuple(dict.fromkeys(warnings)),
+    )
+    emit(path.warnings)
+    return path

@@ -1,0 +1,1 @@
+"""The debiased LASSO of Javanmard and Montanari, from a quadratic programme for each coefficient."""

@@ -1,0 +1,1 @@
+"""The result types, and the questions that they answer."""

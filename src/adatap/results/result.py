@@ -1,0 +1,112 @@
+"""Estimates with their standard errors, and what follows from them."""
+
+import os
+from dataclasses import dataclass, fields
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any, ClassVar
+
+import numpy as np
+
+from adatap.results.multiple_testing import CORRECTIONS, rejected
+from adatap.runtime.arguments import one_of, probability
+from adatap.runtime.files import atomic_write
+
+#: Raise this whenever `Result.save` writes something that an earlier `load` would misread.
+FORMAT_VERSION = 1
+
+
+def normal_quantile(level: float) -> float:
+    """The half-width, in standard errors, of a two-sided normal interval at `level`."""
+    return -NormalDist().inv_cdf((1 - probability("level", level)) / 2)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """Debiased coefficients and their uncertainty.
+
+    Attributes
+    ----------
+    estimate, stderr : the debiased coefficients and their standard errors.
+    shrunk : the coefficients before debiasing.
+    lam : the LASSO penalty used; None if the shrinkage has none.
+    noise_std : the noise level, as given or estimated.
+    loo_error : the mean squared leave-one-out prediction error.
+    risk : the estimated mean squared error of `shrunk`.
+    converged, iterations, solver : how the fit went.
+    method : the debiaser that ran.
+    mu : the constraint level of the methods that have one.
+    warnings : reasons not to trust the intervals. Empty is good.
+    notes : things worth knowing that leave the intervals valid.
+
+    For a colour image `lam`, `noise_std`, `loo_error` and `risk` hold one value for each channel.
+    """
+
+    _KIND: ClassVar[str] = "vector"
+
+    estimate: np.ndarray
+    stderr: np.ndarray
+    shrunk: np.ndarray
+    lam: Any
+    noise_std: Any
+    loo_error: Any
+    risk: Any
+    converged: bool
+    iterations: int
+    solver: str
+    method: str
+    mu: float | None = None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def conf_int(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper ends of each coefficient's confidence interval."""
+        half_width = normal_quantile(level) * self.stderr
+        return self.estimate - half_width, self.estimate + half_width
+
+    @cached_property
+    def pvalues(self) -> np.ndarray:
+        """Two-sided p-values for each coefficient being 0, in float64 so that small ones do not vanish."""
+        from scipy.special import erfc
+
+        z = np.abs(self.estimate, dtype=np.float64)
+        with np.errstate(divide="ignore", over="ignore"):
+            np.divide(z, self.stderr, out=z, where=z > 0)
+        z *= 0.5**0.5
+        return erfc(z, out=z)
+
+    def significant(self, alpha: float = 0.05, correction: str | None = "fdr_bh") -> np.ndarray:
+        """Which coefficients differ from 0 at level `alpha`.
+
+        `correction` is "fdr_bh" or "fdr_by" (false discovery rate), "holm" or "bonferroni" (family-wise
+        error), or None. The family is every coefficient of the result.
+        """
+        one_of("correction", correction, CORRECTIONS)
+        return rejected(self.pvalues, probability("alpha", alpha), correction)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to `path`, atomically, as an ``.npz`` of plain arrays that `adatap.load` reads."""
+        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": self._KIND}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None:
+                arrays[field.name.lstrip("_")] = np.array(value, str) if isinstance(value, tuple) else value
+        with atomic_write(path) as stream:
+            np.savez(stream, **arrays)
+
+    def _headline(self) -> str:
+        return f"{self.estimate.size:,} coefficients, method {self.method}"
+
+    def __repr__(self) -> str:
+        def show(value: Any) -> str:
+            return "none" if value is None else ", ".join(f"{v:.4g}" for v in np.ravel(value))
+
+        state = "converged" if self.converged else "NOT converged"
+        typical = np.median(self.stderr.reshape(-1)[:: self.stderr.size // 100_000 + 1])
+        lines = [
+            f"{type(self).__name__}: {self._headline()}",
+            f"  median stderr {show(typical)}; noise_std {show(self.noise_std)}; lam {show(self.lam)}",
+            f"  {self.solver}, {state} after {self.iterations} iterations",
+        ]
+        lines += [f"  warning: {message}" for message in self.warnings]
+        return "\n".join(lines + [f"  note: {message}" for message in self.notes])

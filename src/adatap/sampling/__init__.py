@@ -1,0 +1,1 @@
+"""How the samples were chosen: designs, mask makers, and checks of randomness."""

@@ -1,0 +1,1 @@
+"""Monte-Carlo studies on a known image, and the demo."""

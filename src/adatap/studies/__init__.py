@@ -1,1 +1,0 @@
-"""Many runs, locally or on a Dask cluster."""
