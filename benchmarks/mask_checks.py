@@ -15,7 +15,8 @@ from skimage import data
 from skimage.draw import line
 
 from adatap import infer_image
-from adatap.sampling.checks.mask import mask_warnings, value_warnings
+from adatap.imaging.value_checks import value_warnings
+from adatap.sampling.checks.mask import mask_warnings
 from adatap.transforms.bands import octave_index
 
 SHAPES = [(20,), (400,), (100_000,), (8, 8), (32, 32), (5, 3000), (256, 256), (397, 411), (1024, 1024)]

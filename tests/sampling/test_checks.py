@@ -11,7 +11,8 @@ from skimage import data
 from skimage.draw import disk, line
 
 from adatap import read_image
-from adatap.sampling.checks.mask import mask_warnings, value_warnings
+from adatap.imaging.value_checks import value_warnings
+from adatap.sampling.checks.mask import mask_warnings
 
 
 def uniform(shape=(256, 256), rate=0.5, seed=0):

@@ -13,8 +13,9 @@ from adatap.imaging.debias import Channel
 from adatap.imaging.memory import bytes_needed
 from adatap.imaging.options import Options
 from adatap.imaging.result import ImageResult
+from adatap.imaging.value_checks import value_warnings
 from adatap.runtime.memory import require_memory
-from adatap.sampling.checks.mask import mask_warnings, value_warnings
+from adatap.sampling.checks.mask import mask_warnings
 from adatap.sampling.design import Design, design_warnings
 from adatap.transforms.backends.choice import computing
 
