@@ -1,11 +1,50 @@
 """The orthonormal DCT-II over any axes, in the convention of ``scipy.fft.dctn(norm="ortho")``."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from adatap.runtime.memory import aligned_empty
 from adatap.transforms.backends.choice import backend_for
+from adatap.transforms.bands import Grid
+from adatap.transforms.dct_variance import folded, folded_squares, unfolded
+
+_COEFFICIENTS_PER_BAND, _MOST_BANDS = 1024, 256
+
+
+@dataclass(frozen=True)
+class DCT:
+    """The DCT as a `Transform`, for samples of `shape`. The first `skipped` axes are left alone."""
+
+    shape: tuple[int, ...]
+    skipped: int = 0
+
+    @property
+    def axes(self) -> range:
+        return range(self.skipped - len(self.shape), 0)
+
+    def analyse(self, samples: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        return dct(samples, out, self.axes)
+
+    def synthesise(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        return idct(coefficients, out, self.axes)
+
+    def variance(self, errors: np.ndarray, factor: Any = 1.0) -> np.ndarray:
+        if np.ndim(factor):
+            errors, factor = errors * np.sqrt(factor, dtype=errors.dtype), 1.0
+        halves = folded_squares(errors, self.axes)
+        return unfolded(self.analyse(halves, halves), errors.shape, self.axes, float(factor))
+
+    def variance_sum(self, weights: np.ndarray) -> np.ndarray:
+        """``sum_i phi_j(i)^2 weights_i`` for each basis function ``phi_j``. The weights may have either sign."""
+        weights = weights.astype(np.result_type(weights.dtype, np.float32), copy=False)
+        return unfolded(self.analyse(folded(weights, self.axes)), weights.shape, self.axes, 1.0)
+
+    def bands(self) -> Grid:
+        return Grid.graded(self.shape, min(math.prod(self.shape) / _COEFFICIENTS_PER_BAND, _MOST_BANDS), power=1.5)
 
 
 def _transform(source: np.ndarray, out: np.ndarray, axes: Sequence[int] | None, inverse: bool) -> np.ndarray:

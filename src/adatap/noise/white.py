@@ -1,0 +1,76 @@
+"""Independent noise of one level everywhere: given, or to be estimated."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from adatap.noise.base import Arrange, Evidence, NoiseModel, NoiseVariance
+from adatap.runtime.reductions import dot
+
+
+@dataclass(frozen=True)
+class WhiteNoise(NoiseVariance):
+    """Noise of the standard deviation `std`."""
+
+    std: float
+
+    @property
+    def mean(self) -> float:
+        return self.std * self.std
+
+    def of_pixels(self) -> float:
+        return self.mean
+
+    unpredictable = of_coefficients = of_pixels
+
+    def of_sum(self, weights: np.ndarray) -> float:
+        return self.mean * dot(weights, weights)
+
+    def of_regions(self, labels: np.ndarray, count: int) -> np.ndarray:
+        return self.mean * np.bincount(labels.reshape(-1), minlength=count)
+
+    def draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> np.ndarray:
+        return self.std * generator.standard_normal(shape, np.float32).astype(np.float64)
+
+    def notes(self, evidence: Evidence) -> list[str]:
+        return units_notes(self.mean, evidence)
+
+    def converted(self, arrange: Arrange, origin: float, unit: float) -> "WhiteNoise":
+        return WhiteNoise(self.std / unit)
+
+
+class UnknownNoise(NoiseModel):
+    """White noise whose level is read from the data. Fine texture counts as noise, so it errs on the high side."""
+
+    @property
+    def known(self) -> None:
+        return None
+
+    def resolve(self, evidence: Evidence) -> WhiteNoise:
+        return WhiteNoise(math.sqrt(evidence.white_variance))
+
+    def notes(self, evidence: Evidence) -> list[str]:
+        if evidence.white_variance == 0 < evidence.loo_error and evidence.rate < 1:
+            return ["The noise is too weak to measure beside the error of sampling, and is taken as 0."]
+        return []
+
+    def converted(self, arrange: Arrange, origin: float, unit: float) -> "UnknownNoise":
+        return self
+
+
+def units_notes(given: float, evidence: Evidence) -> list[str]:
+    """A note if the `given` mean variance of independent noise is far from what the data show."""
+    seen, loo_error = evidence.white_variance, evidence.loo_error
+    if given > 2 * loo_error > 0:
+        return [
+            f"noise_std is {(given / loo_error) ** 0.5:.2g} times the error of predicting a pixel, which includes the "
+            "noise. Check its units: the intervals are wider than they need be."
+        ]
+    sampling_variance = loo_error * (1 / evidence.rate - 1)
+    if 0 < 4 * given < seen and seen > sampling_variance / 2:
+        return [
+            f"The spectrum has a floor {(seen / given) ** 0.5:.2g} times as high as noise_std. The intervals count the "
+            "excess as part of the image; if it is noise, leave noise_std out or check its units."
+        ]
+    return []
