@@ -56,5 +56,5 @@ def test_catch_up_and_add_scaled():
     x, earlier = arrays(2, 70)
     expected = (np.sum((x - earlier) ** 2), x @ x)
     assert kernels.catch_up(x, earlier) == pytest.approx(expected)
-    kernels.add_scaled(x, earlier, 2.0)
+    kernels.add_scaled(earlier, x, 2.0)
     np.testing.assert_allclose(x, 3 * earlier)

@@ -12,10 +12,9 @@ from adatap.operators.masked_dct import MaskedPixels
 from adatap.runtime.memory import aligned_empty
 from adatap.sampling.design import Design
 from adatap.solvers.adaptive_shrinkage import AdaptiveShrinkage
-from adatap.solvers.fit import Fit
-from adatap.solvers.orthonormal import fall_back, lasso_by_vamp, solve_orthonormal
+from adatap.solvers.orthonormal import OrthonormalFit, solve_orthonormal
 from adatap.solvers.shrinkage import Shrinkage, SoftThreshold
-from adatap.solvers.vamp import vamp
+from adatap.solvers.vamp import Status, vamp
 
 _FULLEST = 0.98  # Beyond this share of the data used up by the fit, too few residuals are left to go by.
 _ENOUGH_TO_TELL = 200  # A fit that is stopped sooner may be that full only because it is unfinished.
@@ -45,25 +44,10 @@ def fit(data: MaskedPixels, design: Design, lam: float | None, options: Options,
     limits: dict[str, Any] = {"tol": options.tol, "max_iter": options.max_iter}
     if lam == 0 and design.rate < 1:
         raise _too_small(1)
-    if options.solver == "fista":
-        fitted = _from_lasso(solve_orthonormal(data, lam, solver="fista", **limits))
-    elif options.shrinkage == "lasso":
-        shrinkage, run = lasso_by_vamp(data, lam, groups=design.groups, tick=tick, **limits)
-        if run.failed:
-            fitted = _from_lasso(fall_back(data, lam, run.iterations, **limits))
-            fitted.notes.append("VAMP did not settle on this input, so FISTA was used instead.")
-        else:
-            fitted = Fitted(
-                onsager=float(shrinkage.onsager[0]),
-                v=run.v,
-                spare=run.u,
-                solver="vamp",
-                iterations=run.iterations,
-                converged=run.converged,
-                x=run.spare,
-                active_fraction=float(shrinkage.apply(run.u, run.spare).mean()),
-                lam=float(shrinkage.lam[0]),
-            )
+    if options.solver == "fista" or options.shrinkage == "lasso":
+        solver = "fista" if options.solver == "fista" else "vamp"
+        found = solve_orthonormal(data, lam, solver=solver, groups=design.groups, tick=tick, **limits)
+        fitted = _from_lasso(found)
     else:
         return _adaptive(data, design, options, tick)
     if design.rate < 1 and (used := fitted.active_fraction / design.rate) > _FULLEST:
@@ -83,11 +67,11 @@ def like_shrinkage(fitted: Fitted, design: Design, rate: float) -> Shrinkage:
 def _adaptive(data: MaskedPixels, design: Design, options: Options, tick: Callable[[], None]) -> Fitted:
     shrinkage = AdaptiveShrinkage(design.shape, len(design.whole), design.rate)
     run = vamp(data, shrinkage, tol=options.tol, max_iter=min(options.max_iter, _RELAX_AFTER), tick=tick)
-    if not (run.converged or run.failed) and (left := options.max_iter - run.iterations):
+    if run.status is Status.STOPPED and (left := options.max_iter - run.iterations):
         # Without noise the error can keep shrinking for long. Only the restored image depends on this fit.
         more = vamp(data, shrinkage, tol=max(options.tol, 0.5), max_iter=left, start=run.v, frozen=True, tick=tick)
-        run = replace(more, iterations=run.iterations + more.iterations)
-    if run.failed:
+        run = more._replace(iterations=run.iterations + more.iterations)
+    if run.status is Status.FAILED:
         fitted = fit(data, design, None, replace(options, shrinkage="lasso"), tick)
         fitted.notes.insert(0, "Adaptive shrinkage did not settle on this input, so the LASSO was used instead.")
         return replace(fitted, iterations=run.iterations + fitted.iterations)
@@ -96,19 +80,22 @@ def _adaptive(data: MaskedPixels, design: Design, options: Options, tick: Callab
         spare=run.u,
         solver="vamp",
         iterations=run.iterations,
-        converged=run.converged,
+        converged=run.status is Status.CONVERGED,
     )
 
 
-def _from_lasso(solution: Fit) -> Fitted:
+def _from_lasso(found: OrthonormalFit) -> Fitted:
+    solution = found.fit
     return Fitted(
-        v=solution.coef.copy(),
+        v=found.cavity,
+        onsager=found.onsager,
+        notes=["VAMP did not settle on this input, so FISTA was used instead."] if found.fell_back else [],
         spare=aligned_empty(solution.coef.shape, solution.coef.dtype),
         solver=solution.solver,
         iterations=solution.iterations,
         converged=solution.converged,
         x=solution.coef,
-        active_fraction=np.count_nonzero(solution.coef) / solution.coef.size,
+        active_fraction=np.count_nonzero(solution.coef != 0) / solution.coef.size,
         lam=solution.lam,
     )
 

@@ -16,10 +16,10 @@ from functools import reduce
 import numpy as np
 
 from adatap.operators.masked_dct import MaskedPixels
-from adatap.runtime.memory import aligned_copy, aligned_empty
+from adatap.runtime.memory import aligned_empty
 from adatap.sampling.design import Design
 from adatap.solvers.shrinkage import Shrinkage
-from adatap.solvers.vamp import vamp
+from adatap.solvers.vamp import Status, vamp
 from adatap.transforms.bands import Grid
 
 # The pairs differ by 4, 1, 2 and 3, so between them they hold every offset that two pixels can have.
@@ -69,8 +69,8 @@ def held_out(
         return (observed_fold & np.uint8(255 - sum(1 << f for f in left_out))) != 0
 
     def refit(part: MaskedPixels, shrinkage: Shrinkage, start: np.ndarray, frozen: bool = True) -> np.ndarray:
-        run = vamp(part, shrinkage, tol=_TOL, max_iter=_MAX_ITER, start=aligned_copy(start), frozen=frozen, tick=tick)
-        if run.failed:  # Any prediction that has not seen the fold is valid, if less sharp.
+        run = vamp(part, shrinkage, tol=_TOL, max_iter=_MAX_ITER, start=start, frozen=frozen, tick=tick)
+        if run.status is Status.FAILED:  # Any prediction that has not seen the fold is valid, if less sharp.
             run.v[:] = start
         return run.v
 

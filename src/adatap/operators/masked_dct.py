@@ -89,12 +89,12 @@ def boolean_mask(name: str, mask: Any) -> np.ndarray:
 
 
 @kernel
-def _move_towards(image: np.ndarray, pixels: np.ndarray, observed: np.ndarray, length: float) -> float:
-    """Move `image` by `length` times its residual, whose sum of squares is returned."""
-    squares = image.dtype.type(0)
-    for i in range(image.size):
-        residual = (pixels[i] - image[i]) * observed[i]
-        image[i] += length * residual
+def _move_towards(out: np.ndarray, pixels: np.ndarray, observed: np.ndarray, length: float) -> float:
+    """Move the image `out` by `length` times its residual, whose sum of squares is returned."""
+    squares = out.dtype.type(0)
+    for i in range(out.size):
+        residual = (pixels[i] - out[i]) * observed[i]
+        out[i] += length * residual
         squares += residual * residual
     return squares
 
@@ -146,7 +146,7 @@ class MaskedPixels(Measurements):
         with computing(self.operator.backend, self.operator.threads):
             return idct(x.reshape(image.shape), image, self.axes)
 
-    def analyse(self, image: np.ndarray) -> None:
-        """Replace `image` by its coefficients."""
+    def analyse(self, out: np.ndarray) -> None:
+        """Replace the image in `out` by its coefficients."""
         with computing(self.operator.backend, self.operator.threads):
-            dct(image, image, self.axes)
+            dct(out, out, self.axes)

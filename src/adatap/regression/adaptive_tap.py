@@ -10,18 +10,12 @@ from adatap.operators.sketch import OrthogonalSketch
 from adatap.regression.assumptions import diagnose
 from adatap.regression.noise_level import NoiseEstimate, residual_noise, spectral_noise, understated_noise
 from adatap.results.result import Result
+from adatap.runtime.precision import rounding_shows, single_then_double
 from adatap.runtime.reductions import dot, largest_magnitude
 from adatap.solvers import tap
+from adatap.solvers.fit import Solution, capacity, saturation_warnings
 from adatap.solvers.lasso import fit_warnings
-from adatap.solvers.tuning import (
-    TOLERANCE,
-    Solution,
-    capacity,
-    prepared,
-    saturation_warnings,
-    solution_at,
-    tuned_solution,
-)
+from adatap.solvers.tuning import TOLERANCE, prepared, solution_at, tuned_solution
 
 _LARGE = 1 << 16
 _LARGE_TOLERANCE = 0.01
@@ -49,12 +43,12 @@ def infer_tap(operator: Operator, y: np.ndarray, *, lam: float | None, noise_std
         solution = solution_at(data, lam, solver, tol)
         return debias(operator, solution, noise_std, lambda: tuned_solution(data, "auto", 0.01))
 
-    if large and solver != "cd" and 1e-10 < (size := largest_magnitude(y)) < 1e10:
-        # Transforms take half the time in float32, which serves unless its rounding shows in the result.
-        result = run(np.float32)
-        if result.stderr[0] > max(1e-4 * size, 3e-6 * largest_magnitude(result.shrunk)):
-            return result
-    return run(np.float64)
+    def adequate(result: Result) -> bool:
+        # Rounding in the transforms adds up over the iterations, to many times that of one stored number.
+        return not rounding_shows(max(50 * size, 1.5 * largest_magnitude(result.shrunk)), float(result.stderr[0]))
+
+    size = largest_magnitude(y)
+    return single_then_double(run, adequate, try_single=large and solver != "cd" and 1e-10 < size < 1e10)
 
 
 def debias(operator: Operator, solution: Solution, noise_std: float | None, tuned: Callable[[], Solution]) -> Result:

@@ -6,7 +6,8 @@ from adatap.errors import InputError
 from adatap.operators.base import Operator
 from adatap.regression.noise_level import residual_noise
 from adatap.runtime.arguments import non_negative
-from adatap.solvers.tuning import Solution, prepared, solution_at, tuned_solution
+from adatap.solvers.fit import Solution
+from adatap.solvers.tuning import prepared, solution_at, tuned_solution
 
 
 def checked_mu(mu: float | None) -> float | None:

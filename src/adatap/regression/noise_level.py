@@ -12,8 +12,8 @@ import numpy as np
 
 from adatap.operators.spectrum import Spectrum
 from adatap.runtime.reductions import dot
+from adatap.solvers.fit import Solution
 from adatap.solvers.tap import resolvent_point, response
-from adatap.solvers.tuning import Solution
 
 #: The least information, in measurements' worth, at which noise is told from signal.
 _IDENTIFIABLE = 20

@@ -14,8 +14,9 @@ from adatap.regression.assumptions import diagnose
 from adatap.results.result import normal_quantile
 from adatap.runtime.arguments import non_negative, one_of, whole_number
 from adatap.runtime.memory import require_memory
+from adatap.solvers.fit import Solution
 from adatap.solvers.lasso import SOLVERS, fit_warnings
-from adatap.solvers.tuning import Solution, empty_solution, prepared, solution_at, tuned_solution
+from adatap.solvers.tuning import prepared, solution_at, tuned_solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +90,7 @@ def lasso_path(
         return tuned_solution(data, "auto", 0.01)
 
     if lams is None:
-        if not (top := empty_solution(data, solver).fit.lam):
+        if not (top := Solution.empty(data, solver).fit.lam):
             raise InputError("y is 0, or orthogonal to every column of A, so every lam gives 0. Check y.")
         lams = np.geomspace(top, tuned().fit.lam / 4, count)
     if noise_std is None:

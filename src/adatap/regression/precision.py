@@ -12,8 +12,9 @@ from adatap.operators.base import Operator
 from adatap.results.result import Result
 from adatap.runtime.memory import require_memory
 from adatap.solvers import tap
+from adatap.solvers.fit import Solution, saturation_warnings
 from adatap.solvers.lasso import fit_warnings
-from adatap.solvers.tuning import Solution, prepared, saturation_warnings, solution_at, tuned_solution
+from adatap.solvers.tuning import prepared, solution_at, tuned_solution
 
 _PROBES = 64
 _FEWEST_ROWS = 50

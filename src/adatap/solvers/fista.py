@@ -23,14 +23,15 @@ def fista(data: Measurements, lam: float, *, tol: float, max_iter: int, start: n
     if spectrum.bound == 0:
         return Fit(np.zeros_like(x), lam, True, 0, "fista")
     length, column_power = 1 / spectrum.bound, float(spectrum.values @ spectrum.weights)
-    pace, next_check, earlier_error = 1.0, 3, math.inf
+    # `t` is Beck and Teboulle's sequence, which sets the momentum.
+    t, next_check, earlier_error = 1.0, 3, math.inf
     for iteration in range(1, max_iter + 1):
         squares = data.step(ahead, length, stepped)
-        previous, pace = pace, (1 + math.sqrt(1 + 4 * pace**2)) / 2
-        momentum = real((previous - 1) / pace)
+        previous, t = t, (1 + math.sqrt(1 + 4 * t**2)) / 2
+        momentum = real((previous - 1) / t)
         active, uphill = sum_chunks(proximal_step, (stepped, x, ahead), real(lam * length), momentum)
         if uphill > 0:
-            pace, ahead[:] = 1.0, x
+            t, ahead[:] = 1.0, x
         if iteration == next_check:
             next_check += max(3, iteration // 4)
             moved, norm = sum_chunks(catch_up, (x, earlier))

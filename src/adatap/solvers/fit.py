@@ -1,10 +1,15 @@
-"""What every LASSO solver returns."""
+"""What every LASSO solver returns, and what the debiasers read from it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from adatap.errors import Unconverged
+from adatap.operators.base import Measurements, Operator
+from adatap.solvers import tap
+
+#: A fit must leave this many degrees of freedom for its error to be estimated well.
+FEWEST_FREE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +30,57 @@ class Fit:
     converged: bool
     iterations: int
     solver: str
+
+    def after(self, iterations: int) -> "Fit":
+        """The same fit, counting `iterations` that came before it."""
+        return replace(self, iterations=iterations + self.iterations)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A fit, with ``gradient = A^T r``, ``residual_squares = ||r||^2``, and its `active` non-zeros."""
+
+    fit: Fit
+    gradient: np.ndarray
+    residual_squares: float
+    active: int
+    rows: int
+
+    @classmethod
+    def of(cls, data: Measurements, fit: Fit) -> "Solution":
+        coef = fit.coef.astype(data.dtype, copy=False)
+        gradient = np.empty_like(coef)
+        squares = data.backproject(coef, gradient)
+        return cls(fit, gradient, squares, int(np.count_nonzero(coef != 0)), data.count)
+
+    @classmethod
+    def empty(cls, data: Measurements, solver: str) -> "Solution":
+        """The fit at the smallest `lam` that leaves every coefficient 0."""
+        gradient = np.empty(data.size, data.dtype)
+        squares, lam = data.backproject(None, gradient), float(np.abs(gradient).max()) * (1 + 1e-6)
+        return cls(Fit(np.zeros(data.size, data.dtype), lam, True, 0, solver), gradient, squares, 0, data.count)
+
+    @property
+    def loo_error(self) -> float:
+        return tap.loo_error(self.residual_squares / self.rows, self.active, self.rows)
+
+
+def capacity(operator: Operator) -> int:
+    """The number of non-zeros at which a fit says nothing about its own error: M, or a deficient rank."""
+    rows, columns = operator.shape
+    spectrum = operator.spectrum()
+    rank = round(columns * float(spectrum.weights[spectrum.values > 0].sum()))
+    return rank if rank < columns else rows
+
+
+def saturation_warnings(solution: Solution, rank: int) -> list[str]:
+    """A warning if the fit has used up nearly all of the `rank` independent measurements."""
+    if rank - solution.active >= min(max(FEWEST_FREE, 0.02 * rank), rank / 3):
+        return []
+    return [
+        f"The fit has {solution.active} non-zeros for {rank} independent measurements, which leaves too "
+        "little to estimate its error from. Use a larger lam, or lam=None."
+    ]
 
 
 def limit_message(solver: str, iterations: int) -> str:

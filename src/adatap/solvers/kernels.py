@@ -23,8 +23,8 @@ def soft_threshold(u: np.ndarray, out: np.ndarray, threshold: float) -> int:
 @kernel
 def vamp_change(
     u: np.ndarray,
-    v: np.ndarray,
-    change: np.ndarray,
+    out_v: np.ndarray,
+    out_change: np.ndarray,
     threshold: float,
     gain: float,
     length: float,
@@ -32,27 +32,29 @@ def vamp_change(
 ) -> tuple[float, float, float, float]:
     """``change = u - gain * clip(u, threshold) - v``, VAMP's undamped move; ``v += length * change``.
 
+    `out_v` and `out_change` hold the last iteration's values, and are updated.
+
     Returns the move's squared norm, its product with the `change` that it replaces, the squared norm of `u`, and how
     many of its entries exceed `large`.
     """
     squares = overlap = norm = outliers = u.dtype.type(0)
     for i in range(u.size):
         value = u[i]
-        move = (value - v[i]) - gain * min(max(value, -threshold), threshold)
+        move = (value - out_v[i]) - gain * min(max(value, -threshold), threshold)
         squares += move * move
-        overlap += move * change[i]
+        overlap += move * out_change[i]
         norm += value * value
         outliers += u.dtype.type(abs(move) > large)
-        change[i] = move
-        v[i] += length * move
+        out_change[i] = move
+        out_v[i] += length * move
     return squares, overlap, norm, outliers
 
 
 @kernel
 def segmented_vamp_change(
     u: np.ndarray,
-    v: np.ndarray,
-    change: np.ndarray,
+    out_v: np.ndarray,
+    out_change: np.ndarray,
     kinds: np.ndarray,
     edges: np.ndarray,
     thresholds: np.ndarray,
@@ -66,7 +68,7 @@ def segmented_vamp_change(
         for s in range(len(edges) - 1):
             a, b, kind = edges[s], edges[s + 1], kinds[row]
             parts = vamp_change(
-                u[row, a:b], v[row, a:b], change[row, a:b], thresholds[kind, s], gains[kind, s], length, large
+                u[row, a:b], out_v[row, a:b], out_change[row, a:b], thresholds[kind, s], gains[kind, s], length, large
             )
             for j in range(4):
                 sums[j] += parts[j]
@@ -74,38 +76,38 @@ def segmented_vamp_change(
 
 
 @kernel
-def add_scaled(x: np.ndarray, change: np.ndarray, factor: float) -> None:
-    """``x += factor * change``."""
-    for i in range(x.size):
-        x[i] += factor * change[i]
+def add_scaled(change: np.ndarray, out: np.ndarray, factor: float) -> None:
+    """``out += factor * change``."""
+    for i in range(out.size):
+        out[i] += factor * change[i]
 
 
 @kernel
 def proximal_step(
-    stepped: np.ndarray, x: np.ndarray, ahead: np.ndarray, threshold: float, momentum: float
+    stepped: np.ndarray, out_x: np.ndarray, out_ahead: np.ndarray, threshold: float, momentum: float
 ) -> tuple[float, float]:
-    """Threshold `stepped` into `x`, and extrapolate into `ahead`.
+    """Threshold `stepped` into `out_x`, and extrapolate into `out_ahead`.
 
     Returns the number of non-zeros, and a product that is positive when the momentum points uphill.
     """
     active, uphill = 0.0, 0.0
-    for i in range(x.size):
+    for i in range(out_x.size):
         value = stepped[i]
         new = value - min(max(value, -threshold), threshold)
-        move = new - x[i]
-        uphill += np.float64(ahead[i] - new) * move
+        move = new - out_x[i]
+        uphill += np.float64(out_ahead[i] - new) * move
         active += abs(value) > threshold
-        x[i] = new
-        ahead[i] = new + momentum * move
+        out_x[i] = new
+        out_ahead[i] = new + momentum * move
     return active, uphill
 
 
 @kernel
-def catch_up(x: np.ndarray, earlier: np.ndarray) -> tuple[float, float]:
-    """Copy `x` to `earlier`. Returns the squared distance between them, and the squared norm of `x`."""
+def catch_up(x: np.ndarray, out: np.ndarray) -> tuple[float, float]:
+    """Copy `x` to `out`. Returns the squared distance from what `out` held, and the squared norm of `x`."""
     distance, norm = 0.0, 0.0
     for i in range(x.size):
-        distance += np.float64(x[i] - earlier[i]) ** 2
+        distance += np.float64(x[i] - out[i]) ** 2
         norm += np.float64(x[i]) ** 2
-        earlier[i] = x[i]
+        out[i] = x[i]
     return distance, norm

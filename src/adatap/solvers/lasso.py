@@ -1,7 +1,6 @@
 """The LASSO for any operator: the public function, and the choice of a solver."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,21 +8,16 @@ import numpy as np
 from adatap.errors import InputError, Unconverged, emit
 from adatap.operators.adapters import as_operator, result_type
 from adatap.operators.arrays import checked_measurements
-from adatap.operators.base import Operator
-from adatap.operators.dense import DenseOperator, densified
+from adatap.operators.base import Measurements, Operator
+from adatap.operators.dense import DenseOperator
 from adatap.operators.foreign import has_orthonormal_rows
 from adatap.runtime.arguments import non_negative, one_of, positive, whole_number
 from adatap.solvers.amp import AmpFit, amp
-from adatap.solvers.cd import coordinate_descent
-from adatap.solvers.fista import fista
+from adatap.solvers.descent import MAX_ITER, descend
 from adatap.solvers.fit import Fit, limit_message
 from adatap.solvers.orthonormal import solve_orthonormal
 
 SOLVERS = ("auto", "cd", "fista", "vamp", "amp")
-MAX_ITER = 20_000
-_VAMP_ITER = 1000
-#: Below this share of the `lam` that leaves no coefficient, a solve starts from one at a larger `lam`.
-_FAR, _STAGE = 1e-2, 0.2
 
 
 def lasso(
@@ -63,12 +57,12 @@ def lasso(
     if stop == "risk" and solver != "amp":
         raise InputError('Only AMP estimates its risk as it runs, so stop="risk" needs solver="amp".')
     lam, tol = non_negative("lam", lam), positive("tol", tol)
-    max_iter = None if max_iter is None else whole_number("max_iter", max_iter)
+    max_iter = MAX_ITER if max_iter is None else whole_number("max_iter", max_iter)
     operator = as_operator(A)
     y = checked_measurements(y, operator.shape[0])
     # A tight tolerance is beyond float32.
     working = y if tol >= 1e-3 and not isinstance(operator, DenseOperator) else y.astype(np.float64, copy=False)
-    fit = solve(operator, working, lam, solver=solver, tol=tol, max_iter=max_iter, stop_on_risk=stop == "risk")
+    fit = solve(operator.bind(working), lam, solver=solver, tol=tol, max_iter=max_iter, stop_on_risk=stop == "risk")
     emit(fit_warnings(fit))
     return replace(fit, coef=fit.coef.astype(result_type(operator, y), copy=False))
 
@@ -83,58 +77,26 @@ def chosen_solver(operator: Operator, solver: str) -> str:
 
 
 def solve(
-    operator: Operator,
-    y: np.ndarray,
+    data: Measurements,
     lam: float,
     *,
     solver: str = "auto",
     tol: float = 1e-6,
-    max_iter: int | None = None,
+    max_iter: int = MAX_ITER,
     start: np.ndarray | None = None,
     stop_on_risk: bool = False,
 ) -> Fit:
     """`lasso` without validation or warnings. Message passing has no use for `start`."""
-    max_iter = max_iter or MAX_ITER
-    solver = chosen_solver(operator, solver)
+    solver = chosen_solver(data.operator, solver)
     if solver == "vamp":
-        budget = min(max_iter, _VAMP_ITER)
-        first = solve_orthonormal(operator.bind(y), lam, solver="vamp", tol=tol, max_iter=budget)
-        if first.converged or first.iterations >= max_iter:
-            return first
-        second = _descend(operator, y, lam, "fista", tol, max_iter - first.iterations, start)
-        return replace(second, iterations=first.iterations + second.iterations)
+        return solve_orthonormal(data, lam, tol=tol, max_iter=max_iter).fit
     if solver != "amp":
-        return _descend(operator, y, lam, solver, tol, max_iter, start)
-    fit = amp(operator, y, lam, tol=tol, max_iter=max_iter, stop_on_risk=stop_on_risk)
+        return descend(data, lam, solver, tol, max_iter, start)
+    fit = amp(data.operator, data.y, lam, tol=tol, max_iter=max_iter, stop_on_risk=stop_on_risk)
     if not fit.diverged:
         return fit
-    safe = solve(operator, y, lam, tol=tol, max_iter=max_iter, start=start)
-    iterations = fit.iterations + safe.iterations
-    return replace(fit, coef=safe.coef, converged=safe.converged, iterations=iterations, solver=safe.solver)
-
-
-def _descend(
-    operator: Operator,
-    y: np.ndarray,
-    lam: float,
-    solver: str,
-    tol: float,
-    max_iter: int,
-    start: np.ndarray | None,
-) -> Fit:
-    """Coordinate descent or FISTA. From 0 both need about 1 / `lam` iterations, so a small `lam` comes in stages."""
-    if solver == "cd":
-        run = partial(coordinate_descent, densified(operator, 'solver="cd"'), y)
-    else:
-        run = partial(fista, operator.bind(y))
-    spent = 0
-    if start is None and lam > 0:
-        stage = _FAR * float(np.abs(operator.apply_adjoint(y)).max())
-        while stage > 2 * lam and (left := max_iter // 2 - spent) > 0:
-            rough = run(stage, tol=0.01, max_iter=left, start=start)
-            start, spent, stage = rough.coef, spent + rough.iterations, _STAGE * stage
-    fit = run(lam, tol=tol, max_iter=max_iter - spent, start=start)
-    return replace(fit, iterations=spent + fit.iterations)
+    safe = solve(data, lam, tol=tol, max_iter=max_iter, start=start)
+    return replace(fit, coef=safe.coef, converged=safe.converged, solver=safe.solver).after(safe.iterations)
 
 
 def fit_warnings(fit: Fit) -> list[str]:

@@ -1,90 +1,94 @@
 """The LASSO for operators with orthonormal rows: VAMP, and FISTA where VAMP fails."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from adatap.operators.base import Measurements
 from adatap.runtime.memory import aligned_copy
+from adatap.solvers import tap
+from adatap.solvers.descent import descend
 from adatap.solvers.fista import fista
 from adatap.solvers.fit import Fit
+from adatap.solvers.search import Trial, log_error, search, search_from_empty
 from adatap.solvers.shrinkage import CEILING, SoftThreshold
-from adatap.solvers.vamp import Messages, vamp
+from adatap.solvers.vamp import Status, vamp
 
-# With fewer coefficients than this the leave-one-out error is rough enough in lam to trap the tuning a few per cent
-# above its minimum. With fewer data than that, a search for the minimum would flatter it.
+_VAMP_ITER = 1000  # VAMP needs tens of iterations. After this many, FISTA gets the rest.
+# With fewer coefficients than this the leave-one-out error is rough enough in lam to trap VAMP's tuning a few per
+# cent above its minimum. With fewer data than that, the minimum that a search finds is too low by luck.
 _ROUGH_BELOW, _SEARCH_FROM = 1 << 17, 2000
-_STRIDE, _MOST_STEPS, _RISE = 1.1, 12, 1.04
+_STRIDE, _MOST_STEPS, _RISE = 1.1, 12, math.log(1.04)
 
 
-def solve_orthonormal(data: Measurements, lam: float | None, *, solver: str = "vamp", tol: float, max_iter: int) -> Fit:
-    """The solution at `lam`, or with None at the `lam` of least leave-one-out error, which VAMP finds."""
-    if lam is not None and (solver == "fista" or lam == 0):
-        return fista(data, lam, tol=tol, max_iter=max_iter)
-    shrinkage, run = lasso_by_vamp(data, lam, tol=tol, max_iter=max_iter)
-    if run.failed:
-        return fall_back(data, lam, run.iterations, tol=tol, max_iter=max_iter)
-    shrinkage.apply(run.u, run.spare)
-    fit = Fit(run.spare, float(shrinkage.lam[0]), run.converged, run.iterations, "vamp")
-    if solver == "vamp":
-        return fit
-    polished = fista(data, fit.lam, tol=tol, max_iter=max_iter, start=fit.coef)
-    return replace(polished, iterations=fit.iterations + polished.iterations)
+class OrthonormalFit(NamedTuple):
+    """A LASSO solution, with the prediction that leaves each datum out."""
+
+    fit: Fit
+    #: VAMP's flat `v`, or after FISTA a copy of the solution. ``tap.loo_scale`` turns its residuals into
+    #: leave-one-out residuals.
+    cavity: np.ndarray
+    #: The fraction of non-zeros that `cavity` was made with: 0 after FISTA.
+    onsager: float
+    #: VAMP was asked for and failed, so FISTA made the fit.
+    fell_back: bool
 
 
-def lasso_by_vamp(
+def solve_orthonormal(
     data: Measurements,
     lam: float | None,
     *,
+    solver: str = "vamp",
     tol: float,
     max_iter: int,
     groups: int = 1,
     tick: Callable[[], None] | None = None,
-) -> tuple[SoftThreshold, Messages]:
-    """VAMP's run and its threshold. On a small problem a tuned `lam` is checked against its neighbours."""
-    rate = data.sampling_rate
-    first = SoftThreshold(lam, rate, groups=groups)
-    run = vamp(data, first, tol=tol, max_iter=max_iter, tick=tick)
-    rough = groups == 1 and rate < 1 and data.count >= _SEARCH_FROM and data.size < _ROUGH_BELOW
-    if lam is not None or not (rough and run.converged and first.onsager[0] > 0):
-        return first, run
+) -> OrthonormalFit:
+    """The solution at `lam`, or with None at the `lam` of least leave-one-out error, which VAMP finds.
 
-    def error(shrinkage: SoftThreshold, messages: Messages) -> float:
-        active = shrinkage.apply(messages.u, messages.spare)[0]
-        if not messages.converged or active > CEILING * rate:
-            return np.inf
-        return messages.loo_error * ((rate - shrinkage.onsager[0]) / (rate - active)) ** 2
+    VAMP tunes each of `groups` equal runs of coefficients on its own; `lam` and `onsager` are then the first's.
+    """
+    if lam is not None and (solver == "fista" or lam == 0):
+        return _without_cavity(fista(data, lam, tol=tol, max_iter=max_iter))
+    groups, budget = groups if solver == "vamp" else 1, min(max_iter, _VAMP_ITER)
 
-    best, lowest = (first, run), error(first, run)
-    for stride in (1 / _STRIDE, _STRIDE):
-        last = run
+    def by_vamp(lam: float | None, start: np.ndarray | None = None) -> tuple[Trial[OrthonormalFit], Status]:
+        shrinkage, rate = SoftThreshold(lam, data.sampling_rate, groups=groups), data.sampling_rate
+        run = vamp(data, shrinkage, tol=tol, max_iter=budget, start=start, tick=tick)
+        active, onsager = float(shrinkage.apply(run.u, out=run.u).mean()), float(shrinkage.onsager[0])
+        fit = Fit(run.u, float(shrinkage.lam[0]), run.status is Status.CONVERGED, run.iterations, "vamp")
+        usable = fit.converged and active <= CEILING * rate
+        score = log_error(run.loo_error * tap.loo_scale(active, rate, onsager) ** 2) if usable else math.inf
+        return Trial(fit.lam, score, OrthonormalFit(fit, run.v, onsager, False)), run.status
+
+    def neighbours(stride: float) -> Iterator[Trial[OrthonormalFit]]:
+        last = first
         for step in range(1, _MOST_STEPS + 1):
-            shrinkage = SoftThreshold(first.lam[0] * stride**step, rate)
-            last = vamp(data, shrinkage, tol=tol, max_iter=max_iter, start=aligned_copy(last.v), tick=tick)
-            if (found := error(shrinkage, last)) < lowest:
-                best, lowest = (shrinkage, replace(last, iterations=run.iterations)), found
-            elif found >= _RISE * lowest:
-                break
-    return best
+            yield (last := by_vamp(first.lam * stride**step, last.fit.cavity)[0])
+
+    first, status = by_vamp(lam)
+    found, spent = first.fit, first.fit.fit.iterations
+    if status is Status.FAILED or (status is Status.STOPPED and spent < max_iter):
+        del first, found  # Their arrays make room for FISTA's.
+        return _without_cavity(_fall_back(data, lam, tol, max(1, max_iter - spent)).after(spent), fell_back=True)
+    rough = groups == 1 and _SEARCH_FROM <= data.count < data.size < _ROUGH_BELOW
+    if lam is None and rough and status is Status.CONVERGED and found.onsager > 0:
+        found = search(first, map(neighbours, (1 / _STRIDE, _STRIDE)), _RISE)[0].fit
+        found = found._replace(fit=replace(found.fit, iterations=spent))
+    if solver == "vamp":
+        return found
+    return _without_cavity(fista(data, found.fit.lam, tol=tol, max_iter=max_iter, start=found.fit.coef).after(spent))
 
 
-def fall_back(data: Measurements, lam: float | None, spent: int, *, tol: float, max_iter: int) -> Fit:
-    """Solve by FISTA alone, after `spent` iterations of VAMP. Without `lam`, walk down a path to the best one."""
+def _fall_back(data: Measurements, lam: float | None, tol: float, max_iter: int) -> Fit:
     if lam is not None:
-        fit = fista(data, lam, tol=tol, max_iter=max(1, max_iter - spent))
-        return replace(fit, iterations=spent + fit.iterations)
-    buffer = np.empty(data.size, data.dtype)
-    lowest = data.backproject(None, buffer)
-    best = fit = Fit(np.zeros_like(buffer), float(np.abs(buffer).max()), True, 0, "fista")
-    for _ in range(100):
-        fit = fista(data, 0.8 * fit.lam, tol=tol, max_iter=max_iter, start=fit.coef)
-        spent += fit.iterations
-        used = np.count_nonzero(fit.coef) / data.count
-        if used > CEILING:
-            break
-        if (error := data.backproject(fit.coef, buffer) / (1 - used) ** 2) < lowest:
-            best, lowest = fit, error
-        elif error > 1.05 * lowest:
-            break
-    return replace(best, iterations=spent)
+        return descend(data, lam, "fista", tol, max_iter)
+    near = search_from_empty(data, "fista", max_iter)
+    return descend(data, near.lam, "fista", tol, max_iter, near.coef).after(near.iterations)
+
+
+def _without_cavity(fit: Fit, fell_back: bool = False) -> OrthonormalFit:
+    return OrthonormalFit(fit, aligned_copy(fit.coef), 0.0, fell_back)

@@ -29,7 +29,7 @@ class Shrinkage(Protocol):
     def fit(self, u: np.ndarray) -> bool:
         """Choose the parameters and `onsager`. False if they are a stage on the way, not to be kept."""
 
-    def propose(self, u: np.ndarray, v: np.ndarray, change: np.ndarray, length: float, large: float) -> Any:
+    def propose(self, u: np.ndarray, out_v: np.ndarray, out_change: np.ndarray, length: float, large: float, /) -> Any:
         """Do `kernels.vamp_change` for ``(x - onsager * u) / (1 - onsager)``."""
 
 
@@ -70,7 +70,8 @@ class SoftThreshold:
         active = entries / sample.shape[1]
         count = np.count_nonzero(sample[:, entries] * self._response(active) > self._target[:, None], axis=1)
         onsager = active[np.minimum(count, len(entries) - 1)]
-        # So full a fit hardly moves. While the best threshold makes headway, lam may yet prove large enough.
+        # With nearly as many non-zeros as measurements, each step changes the fit very little. So use the best
+        # threshold while that still lowers the error: `lam` may need fewer non-zeros once the error is smaller.
         if len(onsager) == 1 and onsager[0] > CEILING * self._rate and self._tune(sample, entries) < 0.9:
             return False
         self.onsager, self.threshold = onsager, self._target / self._response(onsager)
@@ -104,16 +105,16 @@ class SoftThreshold:
     def _thresholds(self, dtype: np.dtype) -> np.ndarray:
         return np.minimum(self.threshold, np.finfo(dtype).max).astype(dtype)
 
-    def propose(self, u: np.ndarray, v: np.ndarray, change: np.ndarray, length: float, large: float) -> Any:
+    def propose(self, u: np.ndarray, out_v: np.ndarray, out_change: np.ndarray, length: float, large: float) -> Any:
         thresholds, gains = self._thresholds(u.dtype), (1 / (1 - self.onsager)).astype(u.dtype)
         if (groups := len(gains)) == 1:
-            return sum_chunks(vamp_change, (u, v, change), thresholds[0], gains[0], length, large)
-        rows = [*(array.reshape(groups, -1) for array in (u, v, change)), np.arange(groups)]
+            return sum_chunks(vamp_change, (u, out_v, out_change), thresholds[0], gains[0], length, large)
+        rows = [*(array.reshape(groups, -1) for array in (u, out_v, out_change)), np.arange(groups)]
         edges = np.array([0, u.size // groups])
         return sum_chunks(segmented_vamp_change, rows, edges, thresholds[:, None], gains[:, None], length, large)
 
     def apply(self, u: np.ndarray, out: np.ndarray) -> np.ndarray:
-        """Threshold `u` into `out`. Returns each group's true fraction of non-zeros."""
+        """Threshold `u` into `out`, which may be `u`. Returns each group's true fraction of non-zeros."""
         groups = len(self.threshold)
         rows = zip(u.reshape(groups, -1), out.reshape(groups, -1), self._thresholds(u.dtype), strict=True)
         return np.array([sum_chunks(soft_threshold, (a, b), t) / a.size for a, b, t in rows])

@@ -73,10 +73,18 @@ def resolvent_point(spectrum: Spectrum, active_fraction: float) -> float:
     return s
 
 
+def loo_scale(active_fraction: float, sampling_rate: float, onsager: float = 0.0) -> float:
+    """What turns the solution's residuals into leave-one-out residuals; infinite for a fit that interpolates.
+
+    With `onsager`, the same for the residuals of VAMP's `v`, which was made with that fraction of non-zeros.
+    """
+    return (sampling_rate - onsager) / (sampling_rate - active_fraction) if active_fraction < sampling_rate else np.inf
+
+
 def loo_error(mean_square_residual: float, active_fraction: float, sampling_rate: float) -> float:
     """The leave-one-out prediction error ``C``; infinite for a fit that interpolates."""
-    slack = 1 - active_fraction / sampling_rate
-    return mean_square_residual / slack**2 if slack > 0 else np.inf
+    scale = loo_scale(active_fraction, sampling_rate)
+    return mean_square_residual * scale**2 if scale < np.inf else np.inf
 
 
 def risk(variance: Any, active_fraction: Any, mean_square_correction: Any) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from adatap.regression.noise_level import understated_noise
-from adatap.solvers.tuning import Solution
+from adatap.solvers.fit import Solution
 
 #: The standard error allows for shrinkage that pulls each estimate at random. A mean square pull above this
 #: share of the variance is more than that: in simulation, coverage falls to about 90% from here.

@@ -15,9 +15,9 @@ from adatap.regression.qp.correction import debias
 from adatap.regression.qp.scores import bytes_needed, solve_scores
 from adatap.results.result import Result
 from adatap.runtime.memory import require_memory
+from adatap.solvers.fit import Solution
 from adatap.solvers.lasso import fit_warnings
 from adatap.solvers.tap import saturated
-from adatap.solvers.tuning import Solution
 
 #: Columns whose norms differ by more than this factor are not given one automatic penalty.
 _UNEVEN = 2.0
