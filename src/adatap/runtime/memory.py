@@ -1,12 +1,12 @@
 """Allocating work arrays, and refusing work that cannot fit before any of it is allocated."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.runtime.limits import memory_headroom
 
 _ALWAYS_FITS = 1 << 26
 _CACHE_LINE = 64
@@ -27,16 +27,10 @@ def aligned_copy(array: np.ndarray) -> np.ndarray:
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take: the machine's free memory, or its container's limit if less."""
+    """Bytes that this process can still take: the machine's free memory, or what its limits leave if less."""
     import psutil
 
-    available = psutil.virtual_memory().available
-    for name in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            available = min(available, int(Path(name).read_text()) - psutil.Process().memory_info().rss)
-        except (OSError, ValueError):
-            continue
-    return max(int(available), 0)
+    return max(int(min(psutil.virtual_memory().available, memory_headroom())), 0)
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:

@@ -1,5 +1,6 @@
 """One small thread pool, shared by all calls and safe across forks."""
 
+import math
 import multiprocessing
 import os
 import threading
@@ -15,17 +16,20 @@ from typing import Any, TypeVar
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.runtime.limits import cpu_quota
 
 T = TypeVar("T")
 
 _CHUNK = 1 << 18
 _limit: ContextVar[int | None] = ContextVar("adatap_threads", default=None)
 _forked = False
+_quota = cache(cpu_quota)  # Reading it takes longer than a small transform.
 
 
 def cores() -> int:
-    """The number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use: those it can run on, or its quota if that is fewer."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, _quota()))
 
 
 def thread_count() -> int:
