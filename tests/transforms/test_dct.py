@@ -66,8 +66,8 @@ def test_the_thread_count_changes_no_bit():
 
 def test_fftw_wisdom_is_written_once_and_survives_damage(tmp_path):
     code = (
-        "import numpy as np; from adatap.transforms import backends, dct\n"
-        "with backends.computing('fftw'): assert abs(dct.dct(np.ones((48, 48)))[0, 0] - 48) < 1e-9"
+        "import numpy as np; from adatap.transforms import dct; from adatap.transforms.backends import choice\n"
+        "with choice.computing('fftw'): assert abs(dct.dct(np.ones((48, 48)))[0, 0] - 48) < 1e-9"
     )
     wisdom = tmp_path / "fftw-wisdom"
     wisdom.write_bytes(b"not\0wisdom\0at all")

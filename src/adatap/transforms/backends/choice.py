@@ -46,10 +46,12 @@ def backend_for(shape: tuple[int, ...], axis: int) -> Backend:
     """The back end for one axis. The automatic choice depends on the shape alone, so that runs repeat exactly.
 
     The native one works on 32 lines at once, in a scratch that should fit in cache. A few lines, or very long
-    ones, go to scipy.
+    ones, go to scipy. So does everything when compiling is switched off.
     """
+    from adatap.runtime.jit import COMPILING  # Not at the top: checking a back end's name must not load numba.
+
     name = _chosen.get()
     if name == "auto":
         lines = math.prod(shape) // shape[axis]
-        name = "native" if lines >= 12 and shape[axis] <= 1 << 16 else "scipy"
+        name = "native" if COMPILING and lines >= 12 and shape[axis] <= 1 << 16 else "scipy"
     return cast(Backend, import_module(f"adatap.transforms.backends.{_MODULES[name]}"))

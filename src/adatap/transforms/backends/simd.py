@@ -8,9 +8,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
+
+from adatap.runtime.jit import COMPILING
 
 VECTOR_BYTES = 64
 _INDEX = ir.IntType(32)
@@ -100,17 +103,47 @@ def _transpose(
     return types.none(source, reads, types.intp, types.intp, out, writes, types.intp, types.intp), generate
 
 
-#: ``lanes(array)``: how many of the array's elements make a vector.
-lanes: Callable[..., int] = intrinsic(_lanes)
-#: ``load(array, i)``: the vector that starts at ``array[i]``.
-load: Callable[..., Any] = intrinsic(_load)
-#: ``store(array, i, vector)``.
-store: Callable[..., None] = intrinsic(_store)
-#: ``splat(array, i)``: ``array[i]`` in every lane.
-splat: Callable[..., Any] = intrinsic(_splat)
-#: ``transpose(source, reads, read, shift, out, writes, write, to)``: take the square tile whose row j starts at
-#: ``source[reads[read + j] + shift]``, and write its column j at ``out[writes[write + j] + to]``.
-transpose: Callable[..., None] = intrinsic(_transpose)
+def _compiled_as(generator: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Replace a function by the instructions of `generator`. Its own body runs only when compiling is switched off."""
+    return lambda function: intrinsic(generator) if COMPILING else function
+
+
+@_compiled_as(_lanes)
+def lanes(array: np.ndarray) -> int:
+    """How many of the array's elements make a vector."""
+    return VECTOR_BYTES // array.itemsize
+
+
+@_compiled_as(_load)
+def load(array: np.ndarray, index: int) -> np.ndarray:
+    return array[index : index + lanes(array)].copy()
+
+
+@_compiled_as(_store)
+def store(array: np.ndarray, index: int, value: np.ndarray) -> None:
+    array[index : index + lanes(array)] = value
+
+
+@_compiled_as(_splat)
+def splat(array: np.ndarray, index: int) -> np.ndarray:
+    return np.full(lanes(array), array[index])
+
+
+@_compiled_as(_transpose)
+def transpose(
+    source: np.ndarray,
+    reads: np.ndarray,
+    read: int,
+    shift: int,
+    out: np.ndarray,
+    writes: np.ndarray,
+    write: int,
+    to: int,
+) -> None:
+    """Transpose one square tile, whose rows start at offsets listed in `reads` and go to those in `writes`."""
+    tile = np.array([load(source, reads[read + j] + shift) for j in range(lanes(source))])
+    for j, column in enumerate(tile.T):
+        store(out, writes[write + j] + to, column)
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:
