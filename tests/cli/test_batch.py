@@ -143,3 +143,49 @@ def test_a_file_name_stays_text_in_the_table(run):
 def test_a_folder_without_images_is_refused(run):
     Path("nothing").mkdir()
     assert run("infer", "nothing", "-o", "out").refused("nothing", "no images")
+
+
+@pytest.mark.parametrize("fault", ["absent", "forbidden", "crashes its reader"])
+def test_one_bad_file_on_the_command_line_fails_alone(run, monkeypatch, fault):
+    bad = Path("scans/a/x.png")
+    if fault == "absent":
+        bad.unlink()
+    else:  # File permissions would not stop the superuser.
+        error = PermissionError(13, "Permission denied") if fault == "forbidden" else RuntimeError("odd")
+        real_open, real_access = open, os.access
+
+        def guarded(file, *arguments, **options):
+            if str(file).endswith(str(bad)):
+                raise error
+            return real_open(file, *arguments, **options)
+
+        monkeypatch.setattr("builtins.open", guarded)
+        monkeypatch.setattr(os, "access", lambda path, *a, **k: str(path) != str(bad) and real_access(path, *a, **k))
+    done = run("infer", bad, "scans/y.png", *BATCH[2:])
+    assert done.code != 0
+    assert str(bad) in done.err
+    assert statuses() == {"a/x.png": "failed", "y.png": "done"}
+
+
+def test_a_drive_that_numbers_every_file_0(run, monkeypatch):
+    real = os.stat
+
+    def unnumbered(*arguments, **options):
+        status = real(*arguments, **options)
+        named = {name: getattr(status, name) for name in ("st_mtime", "st_mtime_ns", "st_ctime_ns")}
+        return os.stat_result((status[0], 0, *status[2:]), named)
+
+    monkeypatch.setattr(os, "stat", unnumbered)
+    for again in ((), ("--force",)):
+        assert run("infer", "scans/a", "scans/../mask.png", *BATCH[2:], *again).code == 0
+        assert statuses() == {"a/x.png": "done"}
+    shutil.copy("image.png", "restored.png")
+    assert run("infer", "restored.png", "-o", ".", "--force").refused("is an input")
+
+
+def test_an_early_end_of_file_is_not_taken_for_the_user_giving_up(run, monkeypatch):
+    def cut_short(*_):
+        raise EOFError("Ran out of input")
+
+    monkeypatch.setattr(work, "run_job", cut_short)
+    assert "Ran out of input" in run("infer", "image.png", "-o", "out").err

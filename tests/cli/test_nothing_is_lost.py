@@ -79,10 +79,10 @@ def test_an_unwritable_folder_is_found_before_the_work(run, monkeypatch):
     Path("out").mkdir(0o500)
     if os.access("out", os.W_OK):  # The superuser may write anywhere.
 
-        def denied(**_):
+        def denied(*_, **__):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
 
-        monkeypatch.setattr("tempfile.mkdtemp", denied)
+        monkeypatch.setattr("pathlib.Path.mkdir", denied)
     assert run(*INFER, "-o", "out").refused("Cannot write to out", "Permission denied")
 
 

@@ -82,3 +82,9 @@ def test_the_scratch_of_a_killed_run_is_cleared(tmp_path):
     assert len(contents(tmp_path)) == 1
     write(tmp_path, "new")
     assert set(contents(tmp_path)) == {"a", "b", "summary.json"}
+
+
+def test_the_staging_folder_is_as_open_as_any_other(tmp_path):
+    (tmp_path / "ordinary").mkdir()
+    with output_folder(tmp_path, (), earlier="refuse") as staging:
+        assert staging.stat().st_mode == (tmp_path / "ordinary").stat().st_mode

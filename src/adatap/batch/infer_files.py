@@ -169,7 +169,7 @@ def _largest_need(jobs: Sequence[Job], settings: Settings) -> float:
     """The memory of the largest job that will be attempted. Of a stack, the first page speaks for all."""
     needs = [0.0]
     for path, page in {job.path: job.page for job in reversed(jobs)}.items():
-        with suppress(InputError):
+        with suppress(Exception):  # Whatever is wrong with the file, its own job reports it.
             needs.append(job_bytes(checked_header(path, page, settings.max_pixels), settings))
     available = available_memory()
     return max(need for need in needs if need <= available)

@@ -45,18 +45,18 @@ def _images_under(folder: Path) -> Iterator[Path]:
         return
     summary = read_summary(folder)
     for path in entries:
-        ours = summary and (path.name in summary["files"] or (path.name.startswith(SET_ASIDE) and path.is_dir()))
+        ours = summary and (path.name in summary["files"] or (path.name.startswith(SET_ASIDE) and os.path.isdir(path)))
         if ours or path.name.startswith("."):
             continue
         if not os.path.isdir(path):
             if _IMAGE_SUFFIX.fullmatch(path.suffix) or (os.path.isfile(path) and _page_count(path)):
                 yield path
-        elif not path.is_symlink():
+        elif not os.path.islink(path):
             yield from _images_under(path)
 
 
 def _page_count(path: Path) -> int:
-    with suppress(InputError):
+    with suppress(Exception):  # Whatever is wrong with the file, its own job reports it.
         return inspect_image(path).pages
     return 0
 

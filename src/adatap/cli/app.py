@@ -25,6 +25,8 @@ app = typer.Typer(
 )
 for command in (infer, simulate, demo):
     app.command()(command)
+# typer would refuse the whole command for one unreadable file. In a batch, that file must fail alone.
+infer.__annotations__["images"].__metadata__[0].readable = False
 
 
 def _show_version(wanted: bool) -> None:
@@ -77,6 +79,8 @@ def _own_the_process() -> None:
 
 
 def _report(error: BaseException) -> int:
+    if isinstance(error, typer.Abort):  # typer takes any EOFError for the user's wish to stop, and hides it.
+        error = error.__cause__ or error.__context__ or error
     # typer's usage errors have no public class that all its versions share.
     if hasattr(error, "format_message"):
         context = getattr(error, "ctx", None)

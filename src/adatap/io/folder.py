@@ -3,13 +3,13 @@
 import errno
 import itertools
 import os
+import secrets
 import shutil
 import signal
 import socket
-import tempfile
 import threading
 import time
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal
@@ -27,16 +27,19 @@ _STAGING = ".adatap-part-"
 _ABANDONED_AFTER = 24 * 3600
 
 
-def file_identity(path: str | os.PathLike[str]) -> tuple[int, int] | None:
+def file_identity(path: str | os.PathLike[str]) -> Hashable | None:
     """What is equal for all the names of one file, links included. None if there is no such file."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):
         return None
-    return status.st_dev, status.st_ino
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    # Some network and cloud drives give every file the number 0.
+    return os.path.normcase(os.path.realpath(path))
 
 
-def identities(paths: Iterable[str | os.PathLike[str]]) -> frozenset[tuple[int, int]]:
+def identities(paths: Iterable[str | os.PathLike[str]]) -> frozenset[Hashable]:
     """The `file_identity` of each of `paths` that exists."""
     return frozenset(filter(None, map(file_identity, paths)))
 
@@ -91,7 +94,10 @@ def _make_staging(folder: Path) -> Path:
             with suppress(OSError):
                 if _abandoned(path, host):
                     shutil.rmtree(path)
-        return Path(tempfile.mkdtemp(prefix=f"{host}{os.getpid()}-", dir=folder))
+        # Not mkdtemp: its folder is for the owner only, and on Windows files keep that when they are moved out.
+        staging = folder / f"{host}{os.getpid()}-{secrets.token_hex(4)}"
+        staging.mkdir()
+        return staging
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise
