@@ -13,7 +13,6 @@ from adatap.errors import ConvergenceWarning, InputError, ValidityWarning
 if TYPE_CHECKING:
     from adatap.batch.infer_files import infer_files as infer_files
     from adatap.imaging.infer import infer_image as infer_image
-    from adatap.imaging.result import ImageResult as ImageResult
     from adatap.io.images import read_image as read_image
     from adatap.io.masks import read_mask as read_mask
     from adatap.io.picture import Picture as Picture
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from adatap.regression.path import lasso_path as lasso_path
     from adatap.report.figures import plot as plot
     from adatap.report.page import write_report as write_report
+    from adatap.results.image import ImageResult as ImageResult
     from adatap.results.result import Result as Result
     from adatap.sampling.masks import line_mask as line_mask
     from adatap.sampling.masks import pixel_mask as pixel_mask
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "DebiasedLasso": "regression.estimator",
     "Fit": "solvers.fit",
-    "ImageResult": "imaging.result",
+    "ImageResult": "results.image",
     "MaskedDCT": "operators.masked_dct",
     "OrthogonalSketch": "operators.sketch",
     "Picture": "io.picture",

@@ -11,8 +11,8 @@ from sklearn.linear_model import Lasso
 import adatap
 from adatap import ConvergenceWarning, InputError, ValidityWarning, infer_image
 from adatap.errors import silenced
-from adatap.imaging import fitting
 from adatap.solvers import adaptive_shrinkage as adaptive
+from adatap.solvers.shrinkage import SoftThreshold
 
 both = pytest.mark.parametrize("shrinkage", ["lasso", "adaptive"])
 NOISY, OBSERVED, NOISE = measured(photograph("camera", 64))
@@ -219,7 +219,7 @@ def test_the_iteration_limit_warns(options):
     ("owner", "options", "note"),
     [
         (adaptive.AdaptiveShrinkage, {}, "LASSO was used"),
-        (fitting.SoftThreshold, {"lam": 5}, "FISTA was used"),
+        (SoftThreshold, {"lam": 5}, "FISTA was used"),
     ],
 )
 def test_a_diverging_fit_falls_back_and_says_so(owner, options, note, monkeypatch):

@@ -4,7 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from adatap.batch.inputs import checked_header
 from adatap.batch.job import Job, job_bytes
 from adatap.batch.planning import BATCH_TABLE, find_images, plan_jobs
 from adatap.batch.resume import Outcome, Work, failure, require_same_settings
-from adatap.batch.settings import Settings, as_path, as_paths
+from adatap.batch.settings import Settings, as_paths
 from adatap.errors import InputError, emit, silenced
 from adatap.io.decoding import FilePath
 from adatap.io.folder import Earlier, output_folder, writable
@@ -82,28 +82,7 @@ def infer_files(
     client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see the same paths.
     progress : called with the fraction done.
     """
-    executor = Executor(threads, client, scheduler)
-    settings = Settings(
-        observed=as_path("observed", observed),
-        missing=as_path("missing", missing),
-        missing_values=tuple(missing_values) if isinstance(missing_values, Iterable) else (missing_values,),
-        probabilities=as_path("probabilities", probabilities),
-        regions=as_paths("regions", regions),
-        noise_std=noise_std,
-        lam=lam,
-        shrinkage=shrinkage,
-        calibrate=calibrate,
-        sampling=sampling,
-        solver=solver,
-        backend=backend,
-        seed=seed,
-        level=level,
-        alpha=alpha,
-        correction=correction,
-        report=report,
-        strict=strict,
-        max_pixels=max_pixels,
-    )
+    settings, executor = Settings.among(locals()), Executor(threads, client, scheduler)
     if pages and page is not None:
         raise InputError("Ask for one page or for all pages, not both.")
     paths, folder, progress = as_paths("images", images), Path(output), progress or checkpoint
@@ -161,7 +140,7 @@ def _run_many(
         write_table(staging / BATCH_TABLE, rows)
         counts = Counter(outcome.status for outcome in outcomes)
         content = {status: counts[status] for status in ("done", "skipped", "failed")}
-        write_summary(staging, "batch", {**content, "images": rows, "settings": asdict(settings.absolute())})
+        write_summary(staging, "batch", {**content, "images": rows, "settings": settings.record()})
     return outcomes
 
 

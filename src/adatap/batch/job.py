@@ -3,7 +3,8 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,10 @@ import numpy as np
 
 from adatap.batch.inputs import Inputs, checked_header, digest, read_inputs
 from adatap.batch.regions import region_rows
-from adatap.batch.settings import Settings, method
+from adatap.batch.settings import Settings
 from adatap.errors import InputError
 from adatap.imaging.memory import bytes_needed
+from adatap.imaging.options import Options
 from adatap.io.folder import Earlier, check_targets, output_folder
 from adatap.io.picture import Header
 from adatap.io.restored import restored_suffix, write_restored
@@ -22,7 +24,7 @@ from adatap.io.tables import write_coefficients
 from adatap.runtime.memory import require_memory
 
 if TYPE_CHECKING:
-    from adatap.imaging.result import ImageResult
+    from adatap.results.image import ImageResult
 
 RESULT, TABLE, REPORT, RESTORED = "result.npz", "significant.csv", "report.html", "restored"
 
@@ -50,10 +52,8 @@ def job_bytes(header: Header, settings: Settings) -> float:
     """The peak memory of a job: its pixels and masks, and the inference or what is then made of its result."""
     size = float(math.prod(header.shape))
     masks = 3 + len(settings.regions) + 8 * (settings.probabilities is not None)
-    shrinkage = method(settings.shrinkage, settings.calibrate, settings.solver, settings.lam)
-    fitting, least = (
-        bytes_needed(header.shape, header.dtype, name, header.channel_axis) for name in (shrinkage, "lasso")
-    )
+    needed = partial(bytes_needed, header.shape, header.dtype, header.channel_axis)
+    fitting, least = needed(settings.options, settings.probabilities is None), needed(Options(shrinkage="lasso"))
     writing = least + size * (_BYTES_FOR_REGIONS if settings.regions else _BYTES_FOR_REPORT * settings.report)
     return size * (header.dtype.itemsize + masks) + max(fitting, writing)
 
@@ -96,7 +96,7 @@ def run_job(
             **_figures(result),
             "significant": significant,
             "regions": regions,
-            "settings": asdict(settings.absolute()),
+            "settings": settings.record(),
         }
         return write_summary(staging, "infer", content)
 
@@ -116,14 +116,9 @@ def _infer(job: Job, given: Inputs, settings: Settings, progress: Callable[[floa
             observed=given.observed,
             channel_axis=given.picture.channel_axis,
             noise_std=settings.noise_std,
-            lam=settings.lam,
-            shrinkage=settings.shrinkage,
-            calibrate=settings.calibrate,
             sampling=settings.sampling if given.probabilities is None else given.probabilities,
-            solver=settings.solver,
-            backend=settings.backend,
-            seed=settings.seed,
             progress=progress,
+            **vars(settings.options),
         )
     except InputError as error:
         raise InputError(f"{job.path}: {error}") from error

@@ -9,7 +9,7 @@ from adatap.errors import silenced
 from adatap.results.result import normal_quantile
 
 if TYPE_CHECKING:
-    from adatap.imaging.result import ImageResult
+    from adatap.results.image import ImageResult
 
 
 def region_rows(

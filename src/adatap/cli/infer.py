@@ -82,38 +82,17 @@ def infer(
       adatap infer photo.png --observed mask.png -o results
       adatap infer scans/ --missing-value 0 --noise-std 12 -o results
     """
+    keywords: dict[str, Any] = options.passed_on(locals(), "images", "missing_value", "region", "no_report") | {
+        "missing_values": missing_value or (),
+        "regions": region or (),
+        "report": not no_report,
+        "noise_std": options.per_channel("--noise-std", noise_std),
+        "correction": None if correction.lower() == "none" else correction,
+    }
     with terminal.progress_bar("Working", quiet) as progress, silenced():
         from adatap.batch.infer_files import infer_files
 
-        outcomes = infer_files(
-            images[0] if len(images) == 1 else images,
-            output,
-            observed=observed,
-            missing=missing,
-            missing_values=missing_value or (),
-            probabilities=probabilities,
-            regions=region or (),
-            page=page,
-            pages=pages,
-            noise_std=options.per_channel("--noise-std", noise_std),
-            lam=options.per_channel("--lam", lam),
-            shrinkage=shrinkage,
-            calibrate=calibrate,
-            sampling=sampling,
-            solver=solver,
-            backend=backend,
-            seed=seed,
-            level=level,
-            alpha=alpha,
-            correction=None if correction.lower() == "none" else correction,
-            report=not no_report,
-            strict=strict,
-            force=force,
-            max_pixels=max_pixels,
-            threads=threads,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        outcomes = infer_files(images[0] if len(images) == 1 else images, output, progress=progress, **keywords)
     if not quiet:
         alone = outcomes[0].folder == output
         for line in _result_lines(outcomes[0]) if alone else _batch_lines(outcomes, output):

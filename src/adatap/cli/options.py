@@ -1,7 +1,8 @@
 """The options that several commands share."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -47,6 +48,12 @@ Scheduler = Annotated[
 ]
 Page = Annotated[int | None, Option(metavar="N", min=0, help="Use only this page of a stack; the first is 0.")]
 MaxPixels = Annotated[int, Option(metavar="N", min=1, help="Refuse a file with more pixels than this.")]
+
+
+def passed_on(arguments: Mapping[str, Any], *handled: str) -> dict[str, Any]:
+    """A command's `arguments` as keywords for the library, which has the same names, but for those `handled` here."""
+    keywords = {name: value for name, value in arguments.items() if name not in (*handled, "output", "quiet")}
+    return keywords | {"lam": per_channel("--lam", keywords["lam"])}
 
 
 def per_channel(flag: str, text: str | None) -> float | tuple[float, ...] | None:

@@ -58,33 +58,11 @@ def simulate(
     Example:
       adatap simulate cells.tif --keep 0.3 --keep 0.6 --repeats 100 -o study
     """
+    keywords = options.passed_on(locals(), "image", "keep")
     with terminal.progress_bar("Simulating", quiet) as progress, silenced():
         from adatap.simulation.from_file import simulate_file
 
-        studies = simulate_file(
-            image,
-            output,
-            keeps=keep or [None],
-            probabilities=probabilities,
-            page=page,
-            max_pixels=max_pixels,
-            force=force,
-            progress=progress,
-            noise_power=noise_power,
-            noise_std=noise_std,
-            repeats=repeats,
-            seed=seed,
-            level=level,
-            sampling=sampling,
-            estimate_noise=estimate_noise,
-            shrinkage=shrinkage,
-            lam=options.per_channel("--lam", lam),
-            calibrate=calibrate,
-            solver=solver,
-            backend=backend,
-            threads=threads,
-            scheduler=scheduler,
-        )
+        studies = simulate_file(image, output, keeps=keep or [None], progress=progress, **keywords)
     for study in studies:
         for line in () if quiet else study.table():
             terminal.say(line)

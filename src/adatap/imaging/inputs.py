@@ -1,15 +1,28 @@
 """Checking the arrays given to `infer_image`, and finding the sampling design."""
 
+from collections.abc import Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.imaging.options import SAMPLINGS
+from adatap.noise.base import NoiseModel
 from adatap.operators.masked_dct import boolean_mask
+from adatap.results.axes import by_channel, channels_of
 from adatap.runtime.arguments import non_negative, one_of
-from adatap.sampling.design import Design, line_design_name, whole_axes
+from adatap.sampling.design import Design, ProbabilityMap, design_of, whole_axes
 from adatap.sampling.masks import checked_probabilities
+
+
+class Recording(NamedTuple):
+    """The image with its channels on the first axis, their `masks` (or one that they share), and their `noises`."""
+
+    planes: np.ndarray
+    masks: np.ndarray
+    noises: Sequence[NoiseModel]
+    channel_axis: int | None
 
 
 def checked_pixels(image: Any) -> np.ndarray:
@@ -35,26 +48,6 @@ def checked_channel_axis(channel_axis: int | None, ndim: int) -> int | None:
     if not isinstance(channel_axis, Integral) or ndim < 2 or not -ndim <= channel_axis < ndim:
         raise InputError(f"channel_axis={channel_axis!r} is no channel axis of an array of {ndim} dimensions.")
     return int(channel_axis) % ndim
-
-
-def channels_of(array: np.ndarray, channel_axis: int | None) -> np.ndarray:
-    """A view of `array` with its channels, be there only one, on the first axis."""
-    return array[None] if channel_axis is None else np.moveaxis(array, channel_axis, 0)
-
-
-def by_channel(name: str, array: np.ndarray, shape: tuple[int, ...], channel_axis: int | None) -> np.ndarray:
-    """`channels_of` an array of the image's `shape`. If the channels share it, the first axis has length 1."""
-    spatial = tuple(length for axis, length in enumerate(shape) if axis != channel_axis)
-    if array.shape == spatial:
-        return array[None]
-    if array.shape == shape:
-        return channels_of(array, channel_axis)
-    advice = "Make them match."
-    if array.shape == spatial[::-1]:
-        advice = "One of them looks transposed."
-    elif channel_axis is None and array.shape in (shape[:-1], shape[1:]):
-        advice = "For colour give channel_axis; for a volume use numpy.broadcast_to."
-    raise InputError(f"The shapes differ: {name} has {array.shape} and the image {shape}. {advice}")
 
 
 def observed_masks(image: Any, pixels: np.ndarray, observed: Any, missing: Any, channel_axis: int | None) -> np.ndarray:
@@ -91,17 +84,15 @@ def per_channel(name: str, value: Any, count: int) -> list[float | None]:
     return [non_negative(name, each) for each in values * (count // len(values))]
 
 
-def designs(
-    sampling: Any, masks: np.ndarray, shape: tuple[int, ...], channel_axis: int | None
-) -> tuple[str, list[Design]]:
-    """The design's name, and one `Design` for each channel, or one for all."""
+def designs(sampling: Any, masks: np.ndarray, shape: tuple[int, ...], channel_axis: int | None) -> list[Design]:
+    """One `Design` for each channel, or one for all."""
     if not (sampling is None or isinstance(sampling, str)):
         chances = by_channel("sampling", checked_probabilities(sampling), shape, channel_axis)
         # Weights of up to 1e8 keep their squares within float32.
         chances = np.maximum(chances, 1e-8, dtype=np.float32, order="C")
         count = max(len(masks), len(chances))
-        return "probabilities", [Design(masks[c % len(masks)], (), chances[c % len(chances)]) for c in range(count)]
-    one_of("sampling", sampling, ("auto", "pixels", "rows", "columns"))
+        return [ProbabilityMap(masks[c % len(masks)], chances[c % len(chances)]) for c in range(count)]
+    one_of("sampling", sampling, SAMPLINGS)
     spatial = masks.shape[1:]
     whole: tuple[int, ...] = ()
     if sampling != "pixels" and not any(mask.all() for mask in masks):
@@ -112,4 +103,4 @@ def designs(
             f'sampling="{sampling}" needs a mask in which each of the {sampling} is observed whole or not at all. '
             'Mark the incomplete ones as missing, or use sampling="auto".'
         )
-    return line_design_name(whole, spatial) if whole else "pixels", [Design(mask, whole) for mask in masks]
+    return [design_of(mask, whole, None) for mask in masks]

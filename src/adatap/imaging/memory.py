@@ -5,15 +5,21 @@ from typing import Any
 
 import numpy as np
 
-# Bytes for each pixel of a channel at the peak, in float32: by the paper's method, and with held-out refits.
-_WORKING = {"lasso": 32, "adaptive": 64}
+from adatap.imaging.options import Options
+
+# Bytes for each pixel at the peak, as measured in float32. A user's function adds its own.
+_RESULT, _BY_FORMULA, _BY_REFITS, _BY_FUNCTION = 20, 32, 64, 110
 
 
-def bytes_needed(shape: tuple[int, ...], dtype: Any, shrinkage: str = "auto", channel_axis: int | None = None) -> float:
-    """The peak beyond the input, if float32 iterations suffice."""
+def bytes_needed(
+    shape: tuple[int, ...], dtype: Any, channel_axis: int | None, options: Options, uniform: bool = True
+) -> float:
+    """The peak beyond the input, if float32 iterations suffice. Only `uniform` random pixels can do without refits."""
     size = float(math.prod(shape))
-    channels = 1 if channel_axis is None else shape[channel_axis]
+    channels = 1 if channel_axis is None else max(shape[channel_axis], 1)
     width = 4 if np.can_cast(dtype, np.float32) else 8
     results = (5 + (channels > 1)) * width * size
-    working = (_WORKING.get(shrinkage, _WORKING["adaptive"]) - 20 + width) * size / max(channels, 1)
-    return results + working
+    if callable(options.predictor):
+        return results + (_BY_FUNCTION - _RESULT) * size
+    peak = _BY_FORMULA if options.is_lasso and uniform and not options.calibrate else _BY_REFITS
+    return results + (peak - _RESULT + width) * size / channels

@@ -1,62 +1,62 @@
-"""The options of `infer_image` that all channels share, checked and with "auto" resolved."""
+"""The options that choose the method of `infer_image`. They travel together, from any entry point to the core."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.runtime.arguments import one_of, positive, whole_number
+from adatap.runtime.arguments import non_negative, one_of, positive, whole_number
+from adatap.transforms.backends.choice import BACKENDS
 
+SAMPLINGS = ("auto", "pixels", "rows", "columns")
 _MAX_ITER = 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    shrinkage: str
-    calibrate: bool | None
-    solver: str
-    tol: float
-    max_iter: int
-    seed: int
+    """As the user gave them; see `infer_image`. Making one checks them."""
+
+    predictor: Any = None
+    lam: Any = None
+    shrinkage: str = "auto"
+    calibrate: bool | None = None
+    solver: str = "auto"
+    backend: str = "auto"
+    tol: float = 0.01
+    max_iter: int | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        one_of("shrinkage", self.shrinkage, ("auto", "adaptive", "lasso"))
+        one_of("solver", self.solver, ("auto", "vamp", "fista"))
+        one_of("backend", self.backend or "auto", BACKENDS)
+        positive("tol", self.tol)
+        whole_number("max_iter", self.iteration_limit)
+        whole_number("seed", self.seed, 0)
+        for value in () if self.lam is None else np.ravel(np.array(self.lam, object)):
+            non_negative("lam", value)
+        if not (self.calibrate is None or isinstance(self.calibrate, bool | np.bool_)):
+            raise InputError(f"calibrate must be True, False or None; got {self.calibrate!r}.")
+        if self.shrinkage == "adaptive" and self.lam is not None:
+            raise InputError("lam is the LASSO's penalty, and adaptive shrinkage has none. Leave one of them out.")
+        if self.shrinkage == "adaptive" and self.solver == "fista":
+            raise InputError('FISTA solves the LASSO only. Use shrinkage="lasso", or leave solver out.')
+        if not (self.predictor is None or callable(self.predictor)):
+            raise InputError(f"predictor must be a function (pixels, observed) -> image; got {self.predictor!r:.60}.")
+        if self.predictor is not None and (self.is_lasso or self.shrinkage != "auto"):
+            raise InputError("A predictor takes the place of lam, shrinkage and solver. Leave those out.")
 
     @classmethod
-    def checked(
-        cls,
-        shrinkage: str,
-        calibrate: Any,
-        solver: str,
-        tol: float,
-        max_iter: int | None,
-        seed: int,
-        lam: Any,
-    ) -> "Options":
-        one_of("shrinkage", shrinkage, ("auto", "adaptive", "lasso"))
-        one_of("solver", solver, ("auto", "vamp", "fista"))
-        if not (calibrate is None or isinstance(calibrate, bool | np.bool_)):
-            raise InputError(f"calibrate must be True, False or None; got {calibrate!r}.")
-        if shrinkage == "adaptive" and lam is not None:
-            raise InputError("lam is the LASSO's penalty, and adaptive shrinkage has none. Leave one of them out.")
-        if shrinkage == "adaptive" and solver == "fista":
-            raise InputError('FISTA solves the LASSO only. Use shrinkage="lasso", or leave solver out.')
-        if shrinkage == "auto":
-            shrinkage = "adaptive" if lam is None and solver != "fista" else "lasso"
-        return cls(
-            shrinkage,
-            None if calibrate is None else bool(calibrate),
-            "vamp" if solver == "auto" else solver,
-            positive("tol", tol),
-            _MAX_ITER if max_iter is None else whole_number("max_iter", max_iter),
-            whole_number("seed", seed, 0),
-        )
+    def among(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options among a function's `arguments`."""
+        return cls(**{field.name: arguments[field.name] for field in fields(cls) if field.name in arguments})
 
     @property
-    def memory_class(self) -> str:
-        """The shrinkage whose memory these options need: calibrating the LASSO takes the same refits as adaptive."""
-        return "adaptive" if self.calibrate else self.shrinkage
+    def is_lasso(self) -> bool:
+        return self.shrinkage == "lasso" or self.lam is not None or self.solver == "fista"
 
-    def for_design(self, uniform: bool) -> "Options":
-        """With `calibrate` on by default wherever the refits that it needs are run anyway."""
-        if self.calibrate is None and (self.shrinkage == "adaptive" or not uniform):
-            return replace(self, calibrate=True)
-        return self
+    @property
+    def iteration_limit(self) -> int:
+        return _MAX_ITER if self.max_iter is None else self.max_iter

@@ -3,26 +3,16 @@
 import os
 import zipfile
 import zlib
-from dataclasses import MISSING, fields
 from typing import Any
 
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.imaging.result import ImageResult
-from adatap.results.result import FORMAT_VERSION, Result
+from adatap.results.image import ImageResult
+from adatap.results.result import Result
+from adatap.results.schema import FORMAT_VERSION, from_arrays
 
 _KINDS = {kind._KIND: kind for kind in (Result, ImageResult)}
-_SAME_SHAPE = {
-    "stderr": "f",
-    "shrunk": "f",
-    "restored": "f",
-    "residuals": "f",
-    "observed": "b",
-    "probabilities": "f",
-}
-_MESSAGES = ("warnings", "notes")
-_TEXT = {*_MESSAGES, "solver", "method", "shrinkage", "sampling"}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -36,29 +26,12 @@ def load(path: str | os.PathLike[str]) -> Any:
             f"{path} has format version {version}, and this adatap reads up to {FORMAT_VERSION}. "
             "It was written by a newer release: upgrade adatap."
         )
-    if (kind := _KINDS.get(str(arrays.get("kind")))) is None or "estimate" not in arrays:
+    if (kind := str(arrays.get("kind"))) not in _KINDS or "estimate" not in arrays:
         raise _damaged(path, "it holds no estimate of a known kind")
-    values: dict[str, Any] = {}
-    for field in fields(kind):
-        name = field.name.lstrip("_")
-        if (array := arrays.get(name)) is None:
-            if field.default is MISSING and name != "lam":
-                raise _damaged(path, f"{name} is missing")
-            values[field.name] = None if field.default is MISSING else field.default
-        elif name in _SAME_SHAPE and (array.shape, array.dtype.kind) != (
-            arrays["estimate"].shape,
-            _SAME_SHAPE[name],
-        ):
-            raise _damaged(path, f"{name} does not match estimate")
-        elif array.dtype.kind not in ("U" if name in _TEXT else "biuf"):
-            raise _damaged(path, f"{name} holds {array.dtype}")
-        elif name == "channel_axis" and not (array.shape == () and array in range(arrays["estimate"].ndim)):
-            raise _damaged(path, "channel_axis is no axis of estimate")
-        elif name in _MESSAGES:
-            values[field.name] = tuple(map(str, array.reshape(-1)))
-        else:
-            values[field.name] = array if array.ndim else array.item()
-    return kind(**values)
+    try:
+        return _KINDS[kind](**from_arrays(kind, arrays))
+    except ValueError as error:
+        raise _damaged(path, str(error)) from error
 
 
 def _read(path: str | os.PathLike[str]) -> dict[str, np.ndarray]:

@@ -25,6 +25,7 @@ class Cluster:
 
     def __init__(self, task: Task, client: Any, address: str | None) -> None:
         try:
+            import cloudpickle  # It comes with Dask, and also sends a predictor that is a lambda.
             import distributed
         except ImportError as error:
             raise InputError("A cluster needs Dask, the extra adatap[dask]: pip install dask distributed.") from error
@@ -45,7 +46,7 @@ class Cluster:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             key = f"adatap_input-{uuid.uuid4().hex}"
-            self._task = self._client.submit(pickle.loads, pickle.dumps(task), key=key)
+            self._task = self._client.submit(pickle.loads, cloudpickle.dumps(task), key=key)
 
     def window(self) -> int:
         self._count_workers()

@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from adatap.imaging.result import ImageResult
+from adatap.results.image import ImageResult
 from adatap.results.result import normal_quantile
 
 _COLOURS = ("tab:orange", "tab:blue")

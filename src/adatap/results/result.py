@@ -1,7 +1,7 @@
 """Estimates with their standard errors, and what follows from them."""
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
 from typing import Any, ClassVar
@@ -9,11 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from adatap.results.multiple_testing import CORRECTIONS, rejected
+from adatap.results.schema import to_arrays
 from adatap.runtime.arguments import one_of, probability
 from adatap.runtime.files import atomic_write
-
-#: Raise this whenever `Result.save` writes something that an earlier `load` would misread.
-FORMAT_VERSION = 1
 
 
 def normal_quantile(level: float) -> float:
@@ -86,13 +84,8 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to `path`, atomically, as an ``.npz`` of plain arrays that `adatap.load` reads."""
-        arrays: dict[str, Any] = {"format_version": FORMAT_VERSION, "kind": self._KIND}
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if value is not None:
-                arrays[field.name.lstrip("_")] = np.array(value, str) if isinstance(value, tuple) else value
         with atomic_write(path) as stream:
-            np.savez(stream, **arrays)
+            np.savez(stream, **to_arrays(self._KIND, self))
 
     def _headline(self) -> str:
         return f"{self.estimate.size:,} coefficients, method {self.method}"

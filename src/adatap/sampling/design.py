@@ -1,16 +1,134 @@
-"""Sampling designs: what was drawn at random, with what chance, and the layout in which the fit runs."""
+"""Sampling designs: what was drawn at random, and with what chance."""
 
-import math
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from adatap.transforms.dct import dct, idct
+from adatap.sampling.checks.mask import mask_warnings
+from adatap.sampling.layout import Layout
 
+#: The names that `RandomLines` can have.
 LINE_DESIGNS = ("rows", "columns", "lines")
 FEWEST_LINES, FEWEST_MISSING = 70, 20
+
+
+class Design(ABC):
+    """How the C-ordered mask `observed` of one channel was drawn. A *draw* is a pixel, or a whole line."""
+
+    #: What the user calls it, in ``sampling=`` and in ``result.sampling``.
+    name: str
+    #: Each sample's chance p of being observed: a number, or an array in the working layout.
+    chance: Any
+    #: The map that the user gave, in the image's shape.
+    probabilities: np.ndarray | None = None
+    #: A variance that rests on fewer terms than this gets a warning.
+    fewest_terms: float = 25
+    #: How much more than Student's allowance a variance needs when its terms are spiky. An isolated feature such as
+    #: a star spans several draws, which then count as one. Set by simulation.
+    spike_allowance: float = 7
+
+    def __init__(self, observed: np.ndarray, whole: tuple[int, ...] = ()) -> None:
+        self.observed, self.layout = observed, Layout(observed.shape, whole)
+        self.count = int(np.count_nonzero(observed))
+        #: The share observed, g.
+        self.rate = self.count / observed.size
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """The mask in the working layout."""
+        return self.layout.laid_out(self.observed)
+
+    @property
+    def draws(self) -> np.ndarray:
+        """The mask of the draws, which lacks the axes along the lines."""
+        return self.observed[tuple(0 if a in self.layout.whole else slice(None) for a in range(self.observed.ndim))]
+
+    @property
+    def chance_of_draws(self) -> Any:
+        """`chance` as a number, or as an array like `draws`."""
+        return self.rate if self.probabilities is None else self.probabilities
+
+    @abstractmethod
+    def contradictions(self) -> list[str]:
+        """Warnings that the mask was not drawn in this way."""
+
+    @abstractmethod
+    def shortfalls(self, loo_error: float, noise_variance: float) -> list[str]:
+        """Warnings that there are too few draws for their errors to average out."""
+
+
+class RandomPixels(Design):
+    """Pixels drawn one by one, all equally likely."""
+
+    name = "pixels"
+
+    def __init__(self, observed: np.ndarray) -> None:
+        super().__init__(observed)
+        self.chance = self.rate
+
+    def contradictions(self) -> list[str]:
+        return mask_warnings(self.observed)
+
+    def shortfalls(self, loo_error: float, noise_variance: float) -> list[str]:
+        missing = self.observed.size - self.count
+        # What a few gaps hide matters little if the noise outweighs it.
+        if 0 < missing < FEWEST_MISSING and loo_error * missing / self.count > 0.1 * noise_variance:
+            return [_too_few_missing("pixels", missing, self.observed.size)]
+        return []
+
+
+class RandomLines(Design):
+    """Lines along the axes `whole`, each observed whole or not at all, and all equally likely."""
+
+    fewest_terms = 0  # Each group has its own count of terms, and `shortfalls` speaks for them all.
+    spike_allowance = 1.5
+
+    def __init__(self, observed: np.ndarray, whole: tuple[int, ...]) -> None:
+        super().__init__(observed, whole)
+        self.chance = self.rate
+        axes = [axis for axis, length in enumerate(observed.shape) if length > 1]
+        self.name = "rows" if whole == tuple(axes[-1:]) else "columns" if whole == tuple(axes[-2:-1]) else "lines"
+
+    def contradictions(self) -> list[str]:
+        return mask_warnings(self.draws, unit=self.name.removesuffix("s"))
+
+    def shortfalls(self, loo_error: float, noise_variance: float) -> list[str]:
+        drawn, total = self.count // self.layout.groups, self.draws.size
+        if drawn < FEWEST_LINES:
+            return [
+                f"Too few lines are observed: {drawn} of {total}. Each is a single draw, and with fewer than "
+                f"{FEWEST_LINES} the intervals can be too narrow."
+            ]
+        return [_too_few_missing("lines", total - drawn, total)] if total - drawn < FEWEST_MISSING else []
+
+
+class ProbabilityMap(Design):
+    """Pixels drawn one by one, each with its own known probability."""
+
+    name = "probabilities"
+    probabilities: np.ndarray
+    fewest_terms = Design.fewest_terms / 3  # Unequal weights alone make the terms seem fewer, and do no harm.
+
+    def __init__(self, observed: np.ndarray, probabilities: np.ndarray) -> None:
+        super().__init__(observed)
+        self.probabilities, self.chance = probabilities, self.layout.laid_out(probabilities)
+
+    def contradictions(self) -> list[str]:
+        return mask_warnings(self.observed, self.probabilities)
+
+    def shortfalls(self, loo_error: float, noise_variance: float) -> list[str]:
+        """A blind spot: pixels so unlikely that they count for much of the variance, yet hardly any is observed."""
+        rare = np.sort(self.probabilities[self.probabilities < 0.05]).astype(np.float64)
+        count = int(np.searchsorted(np.cumsum(rare), FEWEST_MISSING))
+        if count < FEWEST_MISSING or np.sum(1 / rare[:count]) < 0.2 * np.sum(1 / self.chance - 1, dtype=np.float64):
+            return []
+        return [
+            f"The map has a blind spot: of its {count:,} least likely pixels, only about {rare[:count].sum():.2g} are "
+            "expected to be observed. They act as a hole, so the intervals can be far too narrow. Crop them away, or "
+            "raise their probability."
+        ]
 
 
 def whole_axes(masks: np.ndarray) -> tuple[int, ...]:
@@ -22,127 +140,15 @@ def whole_axes(masks: np.ndarray) -> tuple[int, ...]:
     return tuple(axis for axis in range(masks.ndim - 1) if is_whole(np.moveaxis(masks, axis + 1, 0)))
 
 
-def line_design_name(whole: tuple[int, ...], shape: tuple[int, ...]) -> str:
-    axes = [axis for axis, length in enumerate(shape) if length > 1]
-    return "rows" if whole == tuple(axes[-1:]) else "columns" if whole == tuple(axes[-2:-1]) else "lines"
+def design_of(observed: np.ndarray, whole: tuple[int, ...], probabilities: np.ndarray | None) -> Design:
+    """The design of lines along `whole`, or of the `probabilities`, or with neither that of uniform pixels."""
+    if probabilities is not None:
+        return ProbabilityMap(observed, probabilities)
+    return RandomLines(observed, whole) if whole else RandomPixels(observed)
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """How one channel was sampled.
-
-    Where whole lines were drawn, a transform along them leaves one separate problem for each of their
-    frequencies. The working layout has those frequencies on its leading axes, and no axis of length 1.
-
-    Attributes
-    ----------
-    observed : the mask, C-ordered.
-    whole : the axes along which the lines run; empty if pixels were drawn one by one.
-    probabilities : each pixel's chance of being observed, if they are not all alike.
-    """
-
-    observed: np.ndarray
-    whole: tuple[int, ...] = ()
-    probabilities: np.ndarray | None = None
-
-    @cached_property
-    def count(self) -> int:
-        return int(np.count_nonzero(self.observed))
-
-    @property
-    def rate(self) -> float:
-        """The share observed, g."""
-        return self.count / self.observed.size
-
-    @property
-    def is_uniform(self) -> bool:
-        return not self.whole and self.probabilities is None
-
-    @cached_property
-    def chance(self) -> Any:
-        """p, in the working layout: a number or an array."""
-        if self.probabilities is None:
-            return self.rate
-        return self.probabilities.reshape(self.shape)
-
-    @property
-    def units(self) -> np.ndarray:
-        """The mask of what was drawn: pixels or lines."""
-        return self.observed[tuple(0 if axis in self.whole else slice(None) for axis in range(self.observed.ndim))]
-
-    @cached_property
-    def _order(self) -> list[int]:
-        return [*self.whole, *(axis for axis in range(self.observed.ndim) if axis not in self.whole)]
-
-    @cached_property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of the working layout."""
-        return tuple(n for axis in self._order if (n := self.observed.shape[axis]) > 1) or (1,)
-
-    @property
-    def axes(self) -> tuple[int, ...]:
-        """The axes of the working layout along which the mask varies."""
-        return tuple(range(len(self.whole), len(self.shape)))
-
-    @property
-    def groups(self) -> int:
-        """The number of separate problems."""
-        return math.prod(self.shape[: len(self.whole)])
-
-    def by_group(self, values: Any) -> np.ndarray:
-        """One value for each problem, shaped to broadcast in the working layout."""
-        return np.reshape(values, (*self.shape[: len(self.whole)], *(1,) * len(self.axes)))
-
-    def laid_out(self, array: np.ndarray) -> np.ndarray:
-        """`array` in the working layout; a view if it can be."""
-        return np.ascontiguousarray(array.transpose(self._order)).reshape(self.shape)
-
-    def laid_back(self, array: np.ndarray) -> np.ndarray:
-        """The inverse of `laid_out`."""
-        ordered = array.reshape([self.observed.shape[axis] for axis in self._order])
-        return np.ascontiguousarray(ordered.transpose(np.argsort(self._order)))
-
-    def from_pixels(self, image: np.ndarray) -> np.ndarray:
-        """`image` transformed along the lines, in the working layout."""
-        return self.laid_out(dct(image, axes=self.whole) if self.whole else image)
-
-    def to_pixels(self, array: np.ndarray) -> np.ndarray:
-        """The inverse of `from_pixels`."""
-        image = self.laid_back(array)
-        return idct(image, axes=self.whole) if self.whole else image
-
-
-def design_warnings(design: Design, loo_error: float, noise_std: float) -> list[str]:
-    """Too few draws for the errors to average out, which the intervals rest on."""
-    if design.probabilities is not None:
-        return _blind_spot(design.probabilities)
-    if design.rate == 1:
-        return []
-    drawn = design.count // design.groups
-    left = design.observed.size // design.groups - drawn
-    unit = "lines" if design.whole else "pixels"
-    if design.whole and drawn < FEWEST_LINES:
-        return [
-            f"Too few lines are observed: {drawn} of {drawn + left}. Each is a single draw, and with fewer than "
-            f"{FEWEST_LINES} the intervals can be too narrow."
-        ]
-    # What a few gaps hide matters little if the noise outweighs it. A line's share is all in a few coefficients.
-    if left < FEWEST_MISSING and (design.whole or loo_error * left / drawn > 0.1 * noise_std * noise_std):
-        return [
-            f"Too few {unit} are missing for their errors to average out: {left} of {drawn + left}. If they hide "
-            "something unusual, as a scratch may, the intervals are too narrow."
-        ]
-    return []
-
-
-def _blind_spot(probabilities: np.ndarray) -> list[str]:
-    """Pixels so unlikely that they count for much of the variance, and yet hardly any of them is observed."""
-    rare = np.sort(probabilities[probabilities < 0.05]).astype(np.float64)
-    count = int(np.searchsorted(np.cumsum(rare), FEWEST_MISSING))
-    if count < FEWEST_MISSING or np.sum(1 / rare[:count]) < 0.2 * np.sum(1 / probabilities - 1, dtype=np.float64):
-        return []
-    return [
-        f"The map has a blind spot: of its {count:,} least likely pixels, only about {rare[:count].sum():.2g} are "
-        "expected to be observed. They act as a hole, so the intervals can be far too narrow. Crop them away, or "
-        "raise their probability."
-    ]
+def _too_few_missing(unit: str, missing: int, total: int) -> str:
+    return (
+        f"Too few {unit} are missing for their errors to average out: {missing} of {total}. If they hide something "
+        "unusual, as a scratch may, the intervals are too narrow."
+    )

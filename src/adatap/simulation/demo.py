@@ -8,9 +8,9 @@ import numpy as np
 
 from adatap.errors import silenced
 from adatap.imaging.infer import infer_image
-from adatap.imaging.result import ImageResult
 from adatap.io.folder import output_folder
 from adatap.io.summary import read_summary, write_summary
+from adatap.results.image import ImageResult
 from adatap.runtime.threads import thread_count
 from adatap.simulation.demo_input import SIZE, DemoInput, demo_input
 from adatap.simulation.tally import octaves_of

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from adatap.batch.inputs import checked_header
-from adatap.batch.settings import method
 from adatap.errors import InputError
+from adatap.imaging.options import Options
 from adatap.io.folder import output_folder
 from adatap.io.images import read_image
 from adatap.io.masks import read_probabilities
@@ -32,14 +32,14 @@ def simulate_file(
     """Run `simulate` with `options` for each of `keeps`; write the summary, a table and a figure."""
     if probabilities is not None and options["sampling"] != "pixels":
         raise InputError("A map of probabilities is itself the sampling design. Leave out sampling.")
-    shrinkage = method(*(options[name] for name in ("shrinkage", "calibrate", "solver", "lam")))
+    method = Options.among(options)
     header = checked_header(path, page, max_pixels)
     # Imported only now, so that a bad file is refused without waiting for the compiler to load.
     from adatap.simulation.simulate import checked_keep, require_room, simulate
 
     for keep in keeps:
         checked_keep(keep)
-    require_room(header.shape, header.dtype, shrinkage, header.channel_axis, f"{path}: a study")
+    require_room(header.shape, header.dtype, method, header.channel_axis, f"{path}: a study")
     inputs = [path] if probabilities is None else [path, probabilities]
     with output_folder(folder, {TABLE, FIGURE}, earlier="replace" if force else "refuse", inputs=inputs) as staging:
         picture = read_image(path, page=page, max_pixels=max_pixels)

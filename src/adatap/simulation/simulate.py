@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from adatap.batch.settings import method
 from adatap.errors import InputError, emit
 from adatap.imaging.infer import infer_image
 from adatap.imaging.inputs import checked_channel_axis, checked_pixels
 from adatap.imaging.memory import bytes_needed
+from adatap.imaging.options import Options
 from adatap.parallel.executor import Executor
 from adatap.parallel.tasks import checkpoint
 from adatap.runtime.arguments import non_negative, one_of, probability, whole_number
@@ -39,6 +39,7 @@ def simulate(
     sampling: Any = "pixels",
     estimate_noise: bool = False,
     channel_axis: int | None = None,
+    predictor: Any = None,
     lam: Any = None,
     shrinkage: str = "auto",
     calibrate: bool | None = None,
@@ -63,6 +64,8 @@ def simulate(
     sampling : "pixels", "rows", "columns", or an array of inclusion probabilities in place of `keep`.
     estimate_noise : whether each repeat must estimate the noise level, instead of being told it.
     channel_axis, lam, shrinkage, calibrate, solver, backend : as in `infer_image`. Channels share a mask.
+    predictor : as in `infer_image`. Compare inpainters by the widths of their intervals. Repeats run on several
+        threads at once, so give ``threads=1`` if it is not thread-safe.
     track : the indices of coefficients whose estimate and standard error are kept from every repeat.
     threads : the total on this machine (all cores by default), or for each task on a cluster (one).
     client, scheduler : a ``distributed.Client``, or a scheduler's address, to run on.
@@ -75,7 +78,7 @@ def simulate(
     >>> 0.93 < study.overall.coverage < 0.97
     True
     """
-    executor = Executor(threads, client, scheduler)
+    options, executor = Options.among(locals()), Executor(threads, client, scheduler)
     repeats, seed = whole_number("repeats", repeats), whole_number("seed", seed, 0)
     level = probability("level", level)
     pixels = checked_pixels(image)
@@ -84,7 +87,7 @@ def simulate(
     channel_axis = checked_channel_axis(channel_axis, pixels.ndim)
     axes = [axis for axis in range(pixels.ndim) if axis != channel_axis]
     design = _Design.checked(tuple(pixels.shape[axis] for axis in axes), keep, sampling)
-    bytes_each = require_room(pixels.shape, pixels.dtype, method(shrinkage, calibrate, solver, lam), channel_axis)
+    bytes_each = require_room(pixels.shape, pixels.dtype, options, channel_axis)
     exact = np.array(pixels, np.float64, order="C")
     noise_std = _noise_level(exact, noise_power, noise_std)
     # float32 is quicker, and serves unless it would round the image or the noise.
@@ -93,17 +96,12 @@ def simulate(
     reference = Reference(
         exact.astype(np.float32) if single else exact, dct(exact, axes=axes), channel_axis, level, tracked
     )
-    options = {
+    given = {
         "channel_axis": channel_axis,
         "noise_std": None if estimate_noise else noise_std,
         "sampling": design.sampling,
-        "lam": lam,
-        "shrinkage": shrinkage,
-        "calibrate": calibrate,
-        "solver": solver,
-        "backend": backend,
     }
-    study = _Study(reference, design, noise_std, repeats, seed, options)
+    study = _Study(reference, design, noise_std, repeats, seed, vars(options) | given)
     total = Tally(reference)
     with executor.run(study, study.tasks, bytes_each=bytes_each, ordered=True) as tallies:
         for _, tally in tallies:
@@ -120,11 +118,11 @@ def checked_keep(keep: float | None) -> float:
 
 
 def require_room(
-    shape: tuple[int, ...], dtype: Any, shrinkage: str, channel_axis: int | None, what: str = "A study"
+    shape: tuple[int, ...], dtype: Any, options: Options, channel_axis: int | None, what: str = "A study"
 ) -> float:
     """The bytes that one task needs, if a study of such an image fits in memory at all."""
     size = math.prod(shape)
-    bytes_each = bytes_needed(shape, dtype, shrinkage, channel_axis) + _BYTES_A_TASK * size
+    bytes_each = bytes_needed(shape, dtype, channel_axis, options, uniform=False) + _BYTES_A_TASK * size
     require_memory(bytes_each + _BYTES_SHARED * size, f"{what} of {size:,} values", "Use a part of the image.")
     return bytes_each
 
@@ -186,7 +184,7 @@ class _Study:
             noisy *= self.noise_std
             noisy += image
             observed = self.design.draw(mask_seed)
-            result = infer_image(noisy, observed=observed, seed=fit_seed, progress=checkpoint, **self.options)
+            result = infer_image(noisy, observed=observed, progress=checkpoint, **self.options | {"seed": fit_seed})
             tally.add(result, self.reference)
         return tally
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from adatap.imaging.result import ImageResult
+from adatap.results.image import ImageResult
 from adatap.results.result import normal_quantile
 from adatap.runtime.jit import kernel
 from adatap.simulation.result import Band, Simulation

@@ -1,6 +1,6 @@
 """What the core asks of a transform."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -19,11 +19,10 @@ class Transform(Protocol):
     def synthesise(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The adjoint of `analyse`, which is its inverse if it has one."""
 
-    def variance(self, errors: np.ndarray, factor: Any = 1.0) -> np.ndarray:
-        """Each coefficient's variance, if every draw adds its `errors` with a random sign.
+    def variance(self, errors: np.ndarray, factor: float = 1.0) -> np.ndarray:
+        """`factor` times each coefficient's variance, if every draw adds its `errors` with a random sign.
 
-        For samples that are drawn one by one, that is ``sum_i |T_ji|^2 |errors_i|^2 factor_i``. The `factor` is a
-        number, or an array with a value for each sample.
+        For samples that are drawn one by one, that variance is ``sum_i |T_ji|^2 |errors_i|^2``.
         """
 
     def bands(self) -> Grid:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -32,11 +31,9 @@ class DCT:
     def synthesise(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         return idct(coefficients, out, self.axes)
 
-    def variance(self, errors: np.ndarray, factor: Any = 1.0) -> np.ndarray:
-        if np.ndim(factor):
-            errors, factor = errors * np.sqrt(factor, dtype=errors.dtype), 1.0
+    def variance(self, errors: np.ndarray, factor: float = 1.0) -> np.ndarray:
         halves = folded_squares(errors, self.axes)
-        return unfolded(self.analyse(halves, halves), errors.shape, self.axes, float(factor))
+        return unfolded(self.analyse(halves, halves), errors.shape, self.axes, factor)
 
     def variance_sum(self, weights: np.ndarray) -> np.ndarray:
         """``sum_i phi_j(i)^2 weights_i`` for each basis function ``phi_j``. The weights may have either sign."""

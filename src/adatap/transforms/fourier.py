@@ -1,7 +1,6 @@
 """The orthonormal discrete Fourier transform, in the convention of ``numpy.fft.fftn(norm="ortho")``."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -30,7 +29,7 @@ class Fourier:
             coefficients, axes=self.axes, norm="ortho", overwrite_x=overwrite, workers=thread_count()
         )
 
-    def variance(self, errors: np.ndarray, factor: Any = 1.0) -> np.ndarray:
+    def variance(self, errors: np.ndarray, factor: float = 1.0) -> np.ndarray:
         """Every basis function has the same magnitude everywhere, so the variance is the same at all frequencies."""
         powers = np.square(np.abs(errors)) * factor
         mean = powers.mean(self.axes, np.float64, keepdims=True).astype(powers.dtype)

@@ -35,10 +35,10 @@ def half_widths(residuals: np.ndarray, design: Design, level: float) -> np.ndarr
 def _around(values: np.ndarray, design: Design) -> np.ndarray:
     """The sum over a box around each pixel, less the pixels or lines that touch it."""
     shape = values.shape
-    widths = [_ALONG_LINES if axis in design.whole else 1 for axis in range(values.ndim)]
-    core = [_ALONG_LINES if axis in design.whole else 3 for axis in range(values.ndim)]
-    free = sorted(set(range(values.ndim)) - set(design.whole), key=shape.__getitem__)
-    wanted = (_LINES if design.whole else _PIXELS) / design.rate + 3 ** len(free)
+    widths = [_ALONG_LINES if axis in design.layout.whole else 1 for axis in range(values.ndim)]
+    core = [_ALONG_LINES if axis in design.layout.whole else 3 for axis in range(values.ndim)]
+    free = sorted(set(range(values.ndim)) - set(design.layout.whole), key=shape.__getitem__)
+    wanted = (_LINES if design.layout.whole else _PIXELS) / design.rate + 3 ** len(free)
     for done, axis in enumerate(free):
         widths[axis] = max(2 * round((wanted ** (1 / (len(free) - done)) - 1) / 2) + 1, 5)
         wanted /= min(widths[axis], shape[axis])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adatap.imaging.variance import sampling_variance
+from adatap.debias.variance import sampling_variance
 from adatap.runtime.reductions import dot
 from adatap.sampling.design import Design
-from adatap.transforms.dct import dct, idct
+from adatap.transforms.dct import DCT, dct, idct
 
 _FEWEST_DRAWS = 15
 #: TAP's residuals fall short by up to about this share, which biases a sum in which they do not cancel.
@@ -37,32 +37,35 @@ def linear_functional(
 ) -> Answer:
     """For one channel. The variance is ``sum(a^2 e^2 (1 - p) / p^2) + s2 sum(a^2)``, a line being one term."""
     weights = np.array(weights, np.float64, order="C")
-    spectrum, squares = dct(weights), np.square(weights).sum(design.whole)
+    spectrum, squares = dct(weights), np.square(weights).sum(design.layout.whole)
     value = dot(spectrum, estimate)
     if not (norm := float(squares.sum())):
-        return Answer(0.0, 0.0, np.zeros(design.units.shape), [])
-    chance = design.rate if design.probabilities is None else design.probabilities
-    corrections = (weights * residuals).sum(design.whole) / chance
+        return Answer(0.0, 0.0, np.zeros(design.draws.shape), [])
+    chance = design.chance_of_draws
+    corrections = (weights * residuals).sum(design.layout.whole) / chance
 
     # Calibration is known by frequency, so it is averaged over the spectrum of the weights.
     spectrum *= spectrum / norm
     stated = float(np.sum(spectrum * np.square(stderr, dtype=np.float64)))
-    plain = design.laid_back(sampling_variance(design.from_pixels(residuals.astype(np.float64)), design)[0])
+    layout = design.layout
+    errors = layout.to_samples(residuals.astype(np.float64))
+    plain = layout.laid_back(sampling_variance(errors, design, DCT(layout.shape, len(layout.whole)))[0])
     typical = float(np.sum(spectrum * plain))
     factor = max(1.0, min((stated - noise_std * noise_std) / typical, 10)) if typical > 0 else 1.0
     shares = corrections * np.sqrt((1 - chance) * factor)
     variance = float(np.square(shares).sum()) + noise_std * noise_std * norm
-    if noise_estimated and not design.whole:
+    if noise_estimated and not design.layout.whole:
         variance += _excess_noise(squares, estimate, np.square(residuals / chance, dtype=np.float64) * (1 - chance))
     variance = max(variance, noise_std * noise_std * norm / float(np.max(chance)))
 
     warnings = []
-    seen = squares * design.units
+    seen = squares * design.draws
     draws = seen.sum() ** 2 / np.square(seen).sum() if seen.any() else 0
     if draws < _FEWEST_DRAWS and design.rate < 1:
         variance = max(variance, stated * norm)
+        unit = "lines" if design.layout.whole else "pixels"
         warnings.append(
-            f"The weights rest on about {draws:.0f} observed {'lines' if design.whole else 'pixels'}, too few for a "
+            f"The weights rest on about {draws:.0f} observed {unit}, too few for a "
             f"reliable standard error. Use a region with at least {_FEWEST_DRAWS}, or pixel_interval."
         )
     if by_tap and _TAP_SHORTFALL * (1 - design.rate) * abs(corrections.sum()) > math.sqrt(variance) / 2:

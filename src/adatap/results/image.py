@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from adatap.errors import InputError, emit
-from adatap.imaging.functional import joint_stderr, linear_functional
-from adatap.imaging.inputs import by_channel, channels_of
+from adatap.results.axes import by_channel, channels_of
 from adatap.results.result import Result
+from adatap.results.sums import joint_stderr, linear_functional
 from adatap.runtime.arguments import probability
-from adatap.sampling.design import LINE_DESIGNS, Design, whole_axes
+from adatap.sampling.design import LINE_DESIGNS, Design, design_of, whole_axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,7 +24,7 @@ class ImageResult(Result):
     observed : True where a pixel was used.
     residuals : each observed pixel less its prediction from the others; 0 where missing.
     channel_axis : the axis that the DCT leaves alone, or None.
-    shrinkage : "adaptive" or "lasso".
+    shrinkage : "adaptive", "lasso", or "predictor" for a user's function.
     sampling : "pixels", "rows", "columns", "lines" (along other axes of a volume) or "probabilities".
     calibrated : whether `stderr` allows for correlation between neighbouring pixels' errors.
 
@@ -49,7 +49,7 @@ class ImageResult(Result):
         They hold on average over the missing pixels, and are wider where the picture is busy. At an observed
         pixel they are for a second measurement, and on the wide side.
         """
-        from adatap.imaging.pixels import half_widths
+        from adatap.results.pixels import half_widths
 
         level = probability("level", level)
         half = np.empty_like(self.restored)
@@ -97,11 +97,10 @@ class ImageResult(Result):
             chances = None
             if self._probabilities is not None:
                 chances = np.ascontiguousarray(channels_of(self._probabilities, self.channel_axis)[c])
-            yield Design(np.ascontiguousarray(mask), whole, chances)
+            yield design_of(np.ascontiguousarray(mask), whole, chances)
 
     def _headline(self) -> str:
         share = np.count_nonzero(self.observed) / self.observed.size
-        return (
-            f"{' x '.join(map(str, self.estimate.shape))}, {share:.1%} observed ({self.sampling}), "
-            f"{'calibrated ' * self.calibrated}{self.shrinkage} shrinkage"
-        )
+        method = "the user's predictor" if self.shrinkage == "predictor" else f"{self.shrinkage} shrinkage"
+        method = f"calibrated {method}" if self.calibrated and self.shrinkage != "predictor" else method
+        return f"{' x '.join(map(str, self.estimate.shape))}, {share:.1%} observed ({self.sampling}), {method}"
