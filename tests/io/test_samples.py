@@ -56,8 +56,10 @@ def read_with_libtiff(path):
     stored = imagecodecs.tiff_decode(data, index=None)
     if "planar" in name or "2c-8b-alpha" in name:
         stored = np.moveaxis(stored, 0, -1)
-    if "alpha" in name or "rgba" in name:
-        return stored[..., :-1].squeeze(), stored[..., -1] > 0
+    if "alpha" in name or "rgba" in name:  # Both have associated alpha, which is divided out.
+        white, alpha = np.iinfo(stored.dtype).max, stored[..., -1:].astype(float)
+        colours = np.rint(stored[..., :-1] * (white / np.where(alpha > 0, alpha, white))).clip(0, white)
+        return colours.squeeze(), stored[..., -1] > 0
     if "miniswhite" in name:
         return (1 if "1b" in name else 15) - stored.astype(int), None
     if "palette" in name:

@@ -11,6 +11,7 @@ import numpy as np
 from adatap.batch.settings import Settings
 from adatap.errors import InputError
 from adatap.io.formats.raster import is_grey
+from adatap.io.formats.source import Request
 from adatap.io.images import inspect_image, read_image
 from adatap.io.masks import read_mask_with_notes, read_probabilities
 from adatap.io.picture import Header, Picture
@@ -76,7 +77,7 @@ class _Companions:
         self.notes: list[str] = []
 
     def mask(self, path: Path) -> np.ndarray:
-        marked, notes = read_mask_with_notes(path, page=self._page_of(path), max_pixels=self._max_pixels)
+        marked, notes = read_mask_with_notes(path, Request(self._page_of(path), role="mask"), self._max_pixels)
         self.notes += [f"{path.name}: {note}" for note in notes]
         return self._fitted(path, marked)
 

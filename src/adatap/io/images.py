@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.io.axes import spacing_of
 from adatap.io.decoding import FilePath, opened, read_raster
-from adatap.io.formats.raster import Raster, is_grey
+from adatap.io.formats.raster import Raster, equal, is_grey
+from adatap.io.formats.source import ChannelAxis, Request
 from adatap.io.picture import Header, Picture
 from adatap.runtime.arguments import MAX_PIXELS
 
@@ -24,30 +27,63 @@ def read_image(
     missing_values: float | Iterable[float] = (),
     page: int | None = None,
     max_pixels: int | None = MAX_PIXELS,
+    dataset: str | int | None = None,
+    bad_bits: int | None = None,
+    channel_axis: ChannelAxis = "auto",
 ) -> Picture:
-    """Read a PNG, TIFF, JPEG, WebP, BMP, GIF, PGM, PPM or ``.npy`` file in its own units, at its full depth.
+    """Read an image file in its own units, at its full depth, with what it says of missing pixels and noise.
 
-    The content decides the format. Pixels with alpha 0, NaN or one of `missing_values` are missing. A file of
-    several pages is a volume, unless `page` picks one, counting from 0. An image of more than `max_pixels` is
-    refused before it is decoded, as any unreadable file is, with an `InputError` that names the file.
+    The content decides the format: PNG, TIFF, JPEG, WebP, BMP, GIF, PGM, PPM, ``.npy``, FITS, DM3, DM4, MRC,
+    HDF5, netCDF, Zarr, ``.mat``, or a table of numbers as text. A file that cannot be read raises an
+    `InputError` that names it.
+
+    Parameters
+    ----------
+    path : the file, or the folder of a Zarr store.
+    missing_values : values that mean missing, beside alpha 0, NaN and whatever the file declares.
+    page : one page of a stack, counting from 0. By default the pages are a volume.
+    max_pixels : a larger image is refused before it is decoded. None lifts the limit.
+    dataset : which of several images to read: an HDU (``"SCI,2"`` or a number), an HDF5 path, a variable, a
+        series or a column.
+    bad_bits : the bits of a FITS file's DQ plane that make a pixel missing. By default any does.
+    channel_axis : which axis of the array, as the file stores it, holds channels; None if none does. By default
+        the file's metadata decides, and a guess is stated in the notes.
+
+    Returns
+    -------
+    Picture
+        The pixels, with the channels last, and their mask, noise, pixel size and metadata.
+
+    Examples
+    --------
+    >>> picture = read_image("examples/data/damaged.png", missing_values=0)
+    >>> picture.format, picture.observed.dtype
+    ('PNG', dtype('bool'))
     """
     values = _numbers(missing_values)
-    header, raster = read_raster(path, page, max_pixels)
+    header, raster = read_raster(path, Request(page, dataset, channel_axis, bad_bits), max_pixels)
     missing, notes = _missing(raster, values)
     grey = raster.samples.shape[-1] == 1
+    arrays = raster.moved(lambda planes: planes[..., 0]) if grey else raster
+    spacing, units = spacing_of(raster.origin.axes)
     return Picture(
-        pixels=np.require(raster.samples[..., 0] if grey else raster.samples, requirements=["C", "W"]),
+        pixels=np.require(arrays.samples, requirements=["C", "W"]),
         channel_axis=None if grey else raster.samples.ndim - 1,
         observed=None if missing is None else np.ascontiguousarray(~missing),
         notes=(*raster.notes, *([LOSSY_NOTE] if raster.lossy else []), *notes),
         format=header.format,
         full_scale=raster.full_scale,
+        noise_std=None if arrays.noise_std is None else np.require(arrays.noise_std, requirements=["C", "W"]),
+        spacing=spacing,
+        spacing_units=units,
+        metadata=raster.metadata,
+        _origin=raster.origin,
     )
 
 
-def inspect_image(path: FilePath, *, page: int | None = None) -> Header:
+def inspect_image(path: FilePath, **request: Any) -> Header:
     """The shape and type that `read_image` would give, and the number of pages, from the header alone."""
-    with opened(path, page) as image:
+    with opened(path, Request(**request)) as image:
         return image.header
 
 
@@ -67,10 +103,9 @@ def _missing(raster: Raster, values: list[float]) -> tuple[np.ndarray | None, li
         marks.append(~(raster.alpha > 0)[..., None])
         partial = np.count_nonzero((raster.alpha > 0) & (raster.alpha < (raster.full_scale or 1)))
         if partial:
-            notes.append(f"{partial:,} partly transparent pixels count as observed, with their stored values.")
-    if raster.no_data is not None and (found := _equal(samples, raster.no_data)).any():
-        marks.append(found)
-        notes.append(f"Pixels of {raster.no_data:g}, the file's no-data value, count as missing.")
+            notes.append(f"{partial:,} partly transparent pixels count as observed, whatever their alpha.")
+    if raster.missing is not None:
+        marks.append(raster.missing)
     for value in dict.fromkeys(value for value in values if not math.isnan(value)):
         found, note = _marked_by(samples, value)
         marks.append(found)
@@ -82,16 +117,6 @@ def _missing(raster: Raster, values: list[float]) -> tuple[np.ndarray | None, li
     return missing[..., 0] if missing is not None and is_grey(missing) else missing, notes
 
 
-def _equal(samples: np.ndarray, value: float) -> np.ndarray:
-    if samples.dtype.kind != "f":
-        return samples == (int(value) if float(value).is_integer() else value)
-    with np.errstate(over="ignore"):
-        stored = samples.dtype.type(value)
-    if math.isfinite(value) and abs(value) >= float(np.finfo(samples.dtype).max) * (1 - 1e-5):
-        stored = np.sign(stored) * np.finfo(samples.dtype).max  # Typed with fewer digits, as in -3.40282e38.
-    return samples == stored
-
-
 def _marked_by(samples: np.ndarray, value: float) -> tuple[np.ndarray, str | None]:
     """The samples that `value` marks as missing.
 
@@ -99,7 +124,7 @@ def _marked_by(samples: np.ndarray, value: float) -> tuple[np.ndarray, str | Non
     value in every channel is missing. If it is common in single samples, and the channels share it no more
     than chance would have it, they have their own masks.
     """
-    found = _equal(samples, value)
+    found = equal(samples, value)
     if not found.any():
         return found, f"No pixel has the missing value {value:g}."
     if samples.shape[-1] == 1 or samples.dtype.kind != "u":

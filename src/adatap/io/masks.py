@@ -2,12 +2,15 @@
 
 import os
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from adatap.errors import InputError
 from adatap.io.decoding import FilePath, read_raster
-from adatap.io.formats.raster import Raster, is_grey
+from adatap.io.formats.quality import flagged, whole_numbers
+from adatap.io.formats.raster import PICTURE_FORMATS, Raster, is_grey, stored_samples
+from adatap.io.formats.source import Request
 from adatap.runtime.arguments import MAX_PIXELS
 
 #: The share of a mask that may lie in the middle half of its range.
@@ -15,37 +18,73 @@ MID_TONES = 0.1
 _REMEDY = "Save the mask in black and white only, as a PNG."
 
 
-def read_mask(path: FilePath, *, page: int | None = None, max_pixels: int | None = MAX_PIXELS) -> np.ndarray:
+def read_mask(
+    path: FilePath,
+    *,
+    page: int | None = None,
+    max_pixels: int | None = MAX_PIXELS,
+    dataset: str | int | None = None,
+    bad_bits: int | None = None,
+) -> np.ndarray:
     """Read a mask as a boolean array, upright.
 
-    It is True where the file is white (in a TIFF, where the stored value is high) or, if only the alpha
-    channel varies, where it is opaque. Whether that means observed or missing is for the caller to say.
     Colour channels that differ give a mask for each channel, and several pages a volume. Anything assumed on
     the way is raised as a `UserWarning`; a file with many mid-tones is refused.
+
+    Parameters
+    ----------
+    path, page, max_pixels, dataset : as in `read_image`.
+    bad_bits : read the file as flags, and mark the pixels that have any of these bits.
+
+    Returns
+    -------
+    numpy.ndarray
+        True where the file is white (in a TIFF, where the stored value is high; in a FITS file, where it is not
+        0) or, if only the alpha channel varies, where it is opaque. Whether that means observed or missing is
+        for the caller to say.
+
+    Examples
+    --------
+    >>> read_mask("examples/data/mask.png").dtype
+    dtype('bool')
     """
-    marked, notes = read_mask_with_notes(path, page=page, max_pixels=max_pixels)
+    request = Request(page, dataset, bad_bits=bad_bits, role="mask")
+    marked, notes = read_mask_with_notes(path, request, max_pixels)
     for note in notes:
         warnings.warn(f"{os.fspath(path)}: {note}", UserWarning, stacklevel=2)
     return marked
 
 
 def read_mask_with_notes(
-    path: FilePath, *, page: int | None = None, max_pixels: int | None = MAX_PIXELS
+    path: FilePath, request: Request, max_pixels: int | None
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """`read_mask`, returning its notes in place of raising them."""
-    header, raster = read_raster(path, page, max_pixels)
+    header, raster = read_raster(path, request, max_pixels)
+    notes = []
+    if raster.missing is not None and header.format not in PICTURE_FORMATS:
+        raster = replace(raster, samples=np.where(raster.missing, 0, raster.samples))
+        notes.append("The mask's fill value was read as 0.")
     try:
-        marked, notes = _marked(raster, merge_channels=header.format != "NPY")
+        if request.bad_bits is not None or (header.format == "FITS" and _holds_flags(raster.samples)):
+            marked = flagged(stored_samples(raster), request.bad_bits, raster.metadata)
+        else:
+            marked, assumed = _marked(raster, merge_channels=header.format in PICTURE_FORMATS)
+            notes += assumed
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
     return np.ascontiguousarray(marked[..., 0] if marked.shape[-1] == 1 else marked), tuple(notes)
 
 
+def _holds_flags(values: np.ndarray) -> bool:
+    """Whether `values` are whole numbers and some are 0, as in a plane of quality codes and not in an exposure."""
+    return bool(whole_numbers(values) and not values.all())
+
+
 def read_probabilities(path: FilePath, *, page: int | None = None, max_pixels: int | None = MAX_PIXELS) -> np.ndarray:
     """Read a map of probabilities: floats as stored, unsigned integers as a fraction of their full scale."""
-    header, raster = read_raster(path, page, max_pixels)
-    values = _stored(raster)
-    if values.shape[-1] == 1 or (header.format != "NPY" and is_grey(values)):
+    header, raster = read_raster(path, Request(page), max_pixels)
+    values = stored_samples(raster)
+    if values.shape[-1] == 1 or (header.format in PICTURE_FORMATS and is_grey(values)):
         values = values[..., 0]
     if raster.full_scale is not None:
         values = values / raster.full_scale
@@ -59,15 +98,8 @@ def read_probabilities(path: FilePath, *, page: int | None = None, max_pixels: i
     return np.ascontiguousarray(values, np.result_type(values.dtype, np.float32))
 
 
-def _stored(raster: Raster) -> np.ndarray:
-    """The samples as the file stores them, undoing the inversion of a MINISWHITE TIFF."""
-    if not raster.inverted:
-        return raster.samples
-    return ~raster.samples if raster.samples.dtype.kind == "i" else (raster.full_scale or 1) - raster.samples
-
-
 def _marked(raster: Raster, merge_channels: bool) -> tuple[np.ndarray, list[str]]:
-    values, alpha = _stored(raster), raster.alpha
+    values, alpha = stored_samples(raster), raster.alpha
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise InputError(f"the mask holds NaN or infinity. {_REMEDY}")
     alpha_varies = alpha is not None and alpha.min() != alpha.max()

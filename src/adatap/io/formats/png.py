@@ -11,13 +11,15 @@ import numpy as np
 from adatap.errors import InputError
 from adatap.io.formats import raster
 from adatap.io.formats.raster import Opened, Raster
+from adatap.io.formats.source import Source
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _GREY, _PALETTE, _GREY_ALPHA = 0, 3, 4
 
 
-def open_image(stream: BinaryIO, page: int | None) -> Opened:
-    chunks = _leading_chunks(stream)
+def open_image(source: Source) -> Opened:
+    stream, page = source.stream, source.request.page
+    chunks = _header_chunks(stream)
     if len(chunks.get(b"IHDR", b"")) != 13:
         raise InputError("the PNG header is damaged. Copy or export the file again.")
     raster.check_page(page, 1)
@@ -31,6 +33,11 @@ def open_image(stream: BinaryIO, page: int | None) -> Opened:
         stream.seek(0)
         data = stream.read()
         _check_chunks(data)
+        if kind == _PALETTE and source.request.role == "labels":
+            from PIL.PngImagePlugin import PngImageFile
+
+            stream.seek(0)
+            return raster.upright(Raster(np.array(PngImageFile(stream))[..., None]), orientation)
         samples, alpha = raster.split_alpha(imagecodecs.png_decode(data))
         if depth < 8:  # libpng stretches these to 0..255.
             step = np.uint8(255 // (2**depth - 1))
@@ -43,19 +50,20 @@ def open_image(stream: BinaryIO, page: int | None) -> Opened:
     return Opened(raster.make_header("PNG", size, 1 if grey else 3, "u2" if depth == 16 else "u1"), decode)
 
 
-def _leading_chunks(stream: BinaryIO) -> dict[bytes, bytes]:
-    """The chunks that matter here among those before the pixels."""
+def _header_chunks(stream: BinaryIO) -> dict[bytes, bytes]:
+    """The chunks that describe the pixels. That of the orientation may come after them."""
     chunks: dict[bytes, bytes] = {}
     stream.seek(len(SIGNATURE))
     while len(head := stream.read(8)) == 8:
         length, name = struct.unpack(">I4s", head)
-        if name in (b"IDAT", b"IEND"):
+        if name == b"IEND":
             return chunks
         if name in (b"IHDR", b"PLTE", b"eXIf", b"acTL"):
-            chunks[name] = stream.read(min(length, 1 << 20))
-            length -= len(chunks[name])
+            content = stream.read(min(length, 1 << 20))
+            chunks.setdefault(name, content)
+            length -= len(content)
         stream.seek(length + 4, os.SEEK_CUR)
-    if b"IHDR" in chunks and len(chunks[b"IHDR"]) == 13 and not head:
+    if len(chunks.get(b"IHDR", b"")) == 13 and len(chunks.get(b"PLTE", b"")) % 3 == 0:
         return chunks  # The size is known, which may be reason enough to refuse; decoding finds the rest.
     raise InputError(raster.TRUNCATED)
 

@@ -2,19 +2,20 @@
 
 import math
 import re
-from typing import BinaryIO
 
 import numpy as np
 
 from adatap.errors import InputError
 from adatap.io.formats import raster
 from adatap.io.formats.raster import Opened, Raster
+from adatap.io.formats.source import Source
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|%s)++(\d{1,12})" % _COMMENT
 
 
-def open_image(stream: BinaryIO, page: int | None) -> Opened:
+def open_image(source: Source) -> Opened:
+    stream, page = source.stream, source.request.page
     head = stream.read(1 << 16)
     kind = int(head[1:2])
     bitmap, plain, channels = kind in (1, 4), kind <= 3, 3 if kind in (3, 6) else 1

@@ -1,15 +1,19 @@
 """Decoded samples, and the steps that the decoders share."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.io.picture import Header
+from adatap.io.axes import Axis
+from adatap.io.picture import Header, Origin
 
 TRUNCATED = "the file is truncated. Copy or export it again."
+#: The formats in which three equal channels are a way to store grey.
+PICTURE_FORMATS = ("PNG", "TIFF", "JPEG", "WebP", "BMP", "GIF", "PNM")
 FROM_CMYK = "CMYK was converted to RGB, without a colour profile."
 
 
@@ -22,8 +26,26 @@ class Raster:
     full_scale: int | None = None
     lossy: bool = False
     inverted: bool = False  # The file stores 0 for white, and `samples` have been inverted.
-    no_data: float | None = None  # The value that the file declares to mean "missing".
+    missing: np.ndarray | None = None  # What the file declares missing, in the shape of `samples`.
+    noise_std: np.ndarray | None = None  # In that shape too.
     notes: tuple[str, ...] = ()
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+    origin: Origin = field(default_factory=Origin)
+
+    def moved(self, move: Callable[[np.ndarray], np.ndarray]) -> "Raster":
+        """With `move` applied to the samples, and to the planes that have their shape."""
+        missing, noise_std = (None if plane is None else move(plane) for plane in (self.missing, self.noise_std))
+        return replace(self, samples=move(self.samples), missing=missing, noise_std=noise_std)
+
+    def noting(self, *notes: str) -> "Raster":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def without(self, missing: np.ndarray, note: str | None = None) -> "Raster":
+        """With the samples that `missing` marks declared missing too, and `note` if there are any."""
+        if not missing.any():
+            return self
+        marked = np.broadcast_to(missing, self.samples.shape) if self.missing is None else self.missing | missing
+        return replace(self, missing=marked, notes=(*self.notes, note) if note else self.notes)
 
 
 class Opened(NamedTuple):
@@ -31,6 +53,8 @@ class Opened(NamedTuple):
 
     header: Header
     decode: Callable[[], Raster]
+    channels_stored_at: int = -1  # Where the file has the axis that decoding puts last.
+    axes: tuple[Axis, ...] = ()  # All but that of the channels, if the file describes them.
 
 
 def make_header(format: str, size: tuple[int, ...], channels: int, dtype: Any, pages: int = 1) -> Header:
@@ -50,6 +74,18 @@ def split_alpha(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """The colour and alpha of grey, grey with alpha, RGB or RGBA samples."""
     samples = np.atleast_3d(samples)
     return (samples[..., :-1], samples[..., -1]) if samples.shape[-1] in (2, 4) else (samples, None)
+
+
+def equal(samples: np.ndarray, value: float) -> np.ndarray:
+    """Where `samples` hold `value`, as nearly as their type can."""
+    if samples.dtype.kind != "f":
+        return samples == (int(value) if float(value).is_integer() else value)
+    with np.errstate(over="ignore"):
+        stored = samples.dtype.type(value)
+    if math.isfinite(value) and abs(value) >= float(np.finfo(samples.dtype).max) * (1 - 1e-5):
+        largest = np.finfo(samples.dtype).max  # Typed with fewer digits, as in -3.40282e38.
+        return (samples == stored) | (samples == np.sign(stored) * largest)
+    return samples == stored
 
 
 def is_grey(colours: np.ndarray) -> bool:
@@ -75,8 +111,7 @@ def upright(raster: Raster, orientation: int) -> Raster:
         return values[..., ::down, ::across, :]
 
     return replace(
-        raster,
-        samples=turn(raster.samples),
+        raster.moved(turn),
         alpha=None if raster.alpha is None else turn(raster.alpha[..., None])[..., 0],
         notes=(
             *raster.notes,
@@ -104,7 +139,7 @@ def stacked(read_page: Callable[[int], Raster], count: int) -> Raster:
     """Pages of one size and type as a volume, decoded one at a time."""
     first = read_page(0)
     samples = np.empty((count, *first.samples.shape), first.samples.dtype)
-    alpha, lossy = None, False
+    alpha, missing, lossy = None, None, False
     notes: dict[str, None] = {}
     for index in range(count):
         page = read_page(index) if index else first
@@ -113,20 +148,16 @@ def stacked(read_page: Callable[[int], Raster], count: int) -> Raster:
             if alpha is None:
                 alpha = np.full(samples.shape[:-1], page.full_scale or 1, page.alpha.dtype)
             alpha[index] = page.alpha
+        if page.missing is not None:
+            missing = np.zeros(samples.shape, bool) if missing is None else missing
+            missing[index] = page.missing
         lossy |= page.lossy
         notes |= dict.fromkeys(page.notes)
-    return replace(first, samples=samples, alpha=alpha, lossy=lossy, notes=tuple(notes))
+    return replace(first, samples=samples, alpha=alpha, missing=missing, lossy=lossy, notes=tuple(notes))
 
 
-def is_lossy_webp(data: bytes) -> bool:
-    """Whether a WebP file, or any frame of it, uses the lossy codec."""
-    position = 12
-    while position + 8 <= len(data):
-        name, length = (
-            data[position : position + 4],
-            int.from_bytes(data[position + 4 : position + 8], "little"),
-        )
-        if name == b"VP8 ":
-            return True
-        position += 8 + (16 if name == b"ANMF" else length + length % 2)  # A frame's chunks lie inside it.
-    return False
+def stored_samples(raster: Raster) -> np.ndarray:
+    """The samples as the file stores them, undoing the inversion of a MINISWHITE TIFF."""
+    if not raster.inverted:
+        return raster.samples
+    return ~raster.samples if raster.samples.dtype.kind == "i" else (raster.full_scale or 1) - raster.samples

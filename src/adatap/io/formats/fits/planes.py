@@ -1,0 +1,74 @@
+"""What each image of a FITS file is, going by its name: science, errors or flags."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from adatap.io.formats import quality
+from adatap.io.formats.choosing import Entry
+from adatap.io.formats.fits.header import shape_of
+
+Kind = Literal["science", "std", "variance", "weight", "flags"]
+
+_KINDS: dict[Kind, str] = {
+    "science": "sci|science|data|image|flux|primary",
+    "flags": quality.FLAG_NAMES,
+    "weight": quality.NOISE_NAMES["weight"],
+    "variance": quality.NOISE_NAMES["variance"],
+    "std": quality.NOISE_NAMES["std"] + "|noise",
+}
+_ESO_ERRORS: dict[str, Kind] = {"RMSE": "std", "MSE": "variance", "INVMSE": "weight"}  # Values of HDUCLAS3.
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    """Planes of one `family` belong together, as do ``SCI,2`` and ``ERR,2``, or ``CHIP1.DATA`` and ``CHIP1.DQ``."""
+
+    hdu: Any
+    number: int
+    name: str
+    kind: Kind | None
+    family: tuple[str, int]
+
+    def describes(self, image: "Plane") -> bool:
+        related = image.kind in ("science", None) and self.kind not in ("science", None) and self.family == image.family
+        return related and shape_of(self.hdu) == shape_of(image.hdu)
+
+
+def planes_of(hdus: Any) -> list[Plane]:
+    images = [(number, hdu) for number, hdu in enumerate(hdus) if hdu.is_image and shape_of(hdu)]
+    names = Counter(hdu.name for _, hdu in images)
+    versions = Counter((hdu.name, hdu.ver) for _, hdu in images)
+    planes, repeats = [], Counter[tuple[str, int]]()
+    for number, hdu in images:
+        name = hdu.name if names[hdu.name] == 1 else f"{hdu.name},{hdu.ver}"
+        name = name if hdu.name and versions[hdu.name, hdu.ver] == 1 else str(number)
+        kind, stem = _kind(hdu)
+        version = hdu.ver + repeats[hdu.name, hdu.ver]  # Without EXTVER, the second SCI goes with the second ERR.
+        repeats[hdu.name, hdu.ver] += 1
+        planes.append(Plane(hdu, number, name, kind, (stem, max(version, 1))))
+    return planes
+
+
+def _kind(hdu: Any) -> tuple[Kind | None, str]:
+    """The kind of plane, and what is left of its name without the word that says so."""
+    name = hdu.name if hdu.name not in ("", "COMPRESSED_IMAGE") else str(hdu.header.get("EXTTYPE", "IMAGE"))
+    for kind in sorted(_KINDS, key=lambda kind: kind == "science"):  # FLUX_ERR holds errors.
+        if quality.has_word(name, _KINDS[kind]):
+            stem = re.sub(rf"(?<![a-z])({_KINDS[kind]}|{_KINDS['science']})(?![a-z])|[\W_]", "", name, flags=re.I)
+            stated = quality.noise_kind_in(str(hdu.header.get("UTYPE", "")))  # As Astropy's CCDData writes it.
+            return stated or _ESO_ERRORS.get(hdu.header.get("HDUCLAS3")) or kind, stem
+    return None, re.sub(r"[\W_]", "", name)
+
+
+def entries_of(planes: list[Plane], role: str) -> list[Entry]:
+    """The planes to choose from. A plane of errors or flags also answers to the names of its image."""
+    any_science = any(plane.kind == "science" for plane in planes)
+    entries = []
+    for plane in planes:
+        secondary = plane.kind != "science" if any_science else plane.kind is not None
+        named = [plane, *(image for image in planes if role != "image" and plane.describes(image))]
+        aliases = [alias for p in named for alias in (str(p.number), p.hdu.name, f"{p.hdu.name},{p.hdu.ver}")]
+        entries.append(Entry(plane.name, shape_of(plane.hdu), secondary, tuple(aliases)))
+    return entries

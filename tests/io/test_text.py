@@ -1,0 +1,148 @@
+"""Tables as spreadsheets, loggers and people write them."""
+
+import numpy as np
+import pytest
+
+from adatap import read_image
+
+NAN = np.nan
+SERIES = "day,level\n1,1.5\n2,\n3,-2.25\n4,1000.5\n5,7\n"
+GRID = "1.5,2,3,4,5\n6,,8,9,10\n11,12,13,14,\n"
+DIALECTS = {
+    "plain": lambda text: text.encode(),
+    "Excel": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    "German": lambda text: ("Größe;;\n\n" + text.replace(",", ";").replace(".", ",")).encode("cp1252"),
+    "Unicode text": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "spaces": lambda text: text.replace(",,", ",NA,").replace(",\n", ",nan\n").replace(",", "   ").encode(),
+    "comments": lambda text: f"# taken 2024, by me\n{text}\n\n".encode(),
+    "trailing commas": lambda text: text.replace("\n", ",\n").encode(),
+    "quoted": lambda text: "\r".join('"' + line.replace(",", '","') + '"' for line in text.split()).encode(),
+    "errors": lambda text: text.replace(",,", ",#N/A,").replace(",\n", ",-\n").replace("-2", "\u22122").encode(),
+    "footer": lambda text: f"sep=,\n{text}Source: us\n".encode(),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_image(tmp_path / "a.csv", **options)
+
+    return read
+
+
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_every_dialect_gives_the_same_values_and_is_written_back(read, written_back, dialect):
+    grid = [[1.5, 2, 3, 4, 5], [6, NAN, 8, 9, 10], [11, 12, 13, 14, NAN]]
+    for text, expected in ((SERIES, [1.5, NAN, -2.25, 1000.5, 7]), (GRID, grid)):
+        picture = read(DIALECTS[dialect](text))
+        np.testing.assert_array_equal(picture.pixels, expected)
+        assert np.array_equal(picture.observed, np.isfinite(expected))
+        again = read_image(written_back(picture))
+        np.testing.assert_array_equal(again.pixels, np.nan_to_num(expected))
+        assert again._origin.kept.dialect == picture._origin.kept.dialect
+
+
+def test_a_restored_series_keeps_its_title_and_times_and_no_text_becomes_a_formula(read, written_back):
+    picture = read("=cmd();;\r\nDatum;@Wert;Ort\r\n30.01.2024;1,5;+a\r\n31.01.2024;;b\r\n02.02.2024;4;c\r\n")
+    assert (picture.spacing, picture.spacing_unit) == ((1,), "day")
+    assert written_back(picture).read_bytes().decode().split("\r\n") == [
+        "'=cmd();;",
+        "Datum;'@Wert;'@Wert_stderr;'@Wert_filled;Ort",
+        "30.01.2024;1,5;2,0;0;'+a",
+        "31.01.2024;0,0;2,0;1;b",
+        "01.02.2024;0,0;2,0;1;",
+        "02.02.2024;4,0;2,0;0;c",
+        "",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "step", "unit"),
+    [
+        ("t (ms)", "0.5|1|2|2.5", 0.5, "ms"),
+        ("when", "2024-01-31|2024-02-29|2024-04-30|2024-05-31", 1, "month"),
+        ("when", "01/02/2024|01/03/2024|01/05/2024|01/06/2024", 1, "day"),
+        ("when", "12/30/23|12/31/23|1/2/24|1/3/24", 1, "day"),
+        ("when", "19580329|19580405|19580419|19580426", 7, "day"),
+        ("when", "Jan 2024|Feb 2024|Apr 2024|May 2024", 1, "month"),
+        ("when", "2024-03-31T01:00+01:00|2024-03-31T03:00+02:00|2024-03-31T05:00+02:00|2024-03-31T04:00Z", 3600, "s"),
+        ("date,time", "2024-01-01,23:58|2024-01-01,23:59|2024-01-02,00:01|2024-01-02,00:02", 60, "s"),
+        ("year,month", "2023,11|2023,12|2024,2|2024,3", 1, "month"),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_time_that_has_no_row_is_missing(read, written_back, header, times, step, unit, order):
+    rows = [f"{time},{value}.5" for value, time in enumerate(times.split("|"))]
+    picture = read("\n".join([f"{header},level", *rows[::order]]))
+    np.testing.assert_array_equal(picture.pixels, [0.5, 1.5, NAN, 2.5, 3.5])
+    again = read_image(written_back(picture))
+    assert (again.spacing, again.pixels.size) == (picture.spacing, 5)
+    if "01/02" not in times:  # These are as even in days as in months.
+        assert (picture.spacing, picture.spacing_unit) == ((step,), unit)
+
+
+def test_several_series_are_channels_or_picked_by_name(read):
+    text = "time,a,a_err,b,b_err\n0,1,0.1,5,0.5\n1,2,0.2,6,0.6\n2,3,0.3,7,0.7\n"
+    both, one = read(text), read(text, dataset="b")
+    assert (both.pixels.tolist(), both.channel_axis) == ([[1, 5], [2, 6], [3, 7]], 1)
+    assert (one.pixels.tolist(), one.noise_std.tolist()) == ([5, 6, 7], [0.5, 0.6, 0.7])
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"index": False}, {"header": False, "index": False}, {"sep": ";", "decimal": ","}]
+)
+@pytest.mark.parametrize("labelled", [False, True])
+def test_a_grid_from_pandas_keeps_empty_rows(read, values, valid, options, labelled):
+    frame = pytest.importorskip("pandas").DataFrame(np.where(valid, values, NAN).astype(float))
+    frame.iloc[[0, 7, -1]] = NAN
+    if labelled:
+        frame.columns = [f"V{number}" for number in frame.columns]
+    np.testing.assert_array_equal(read(frame.to_csv(**options)).pixels, frame)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("level\n1.5\n\n3\n", [1.5, NAN, 3]),
+        ("level\n1,5\n7,25\n3\n4,5\n", [1.5, 7.25, 3, 4.5]),
+        ("1,2,3,4,5,6\n", [1, 2, 3, 4, 5, 6]),
+        ('t,n\n1,"1,234.5"\n2,987\n', [1234.5, 987]),
+        ("t;n\n1;1.234,5\n2;1 000\n", [1234.5, 1000]),
+        ("1,5 2,5\n0,5 1,5\n", [[1.5, 2.5], [0.5, 1.5]]),
+        ("t,n\ns,mV\n1,1D2\n2,3\nTotal,103\n", [100, 3]),
+        ("y\\x,10,20,30\n0,5,1,4\n1,2,9,3\n2,8,7,6\n", [[5, 1, 4], [2, 9, 3], [8, 7, 6]]),
+    ],
+)
+def test_other_layouts(read, text, expected):
+    np.testing.assert_array_equal(read(text).pixels, expected)
+
+
+def test_an_esri_grid_declares_its_no_data_value(read):
+    picture = read("ncols 3\nnrows 2\ncellsize 30\nNODATA_value -9999\n1 -9999 3\n4 5 6\n")
+    assert picture.observed.tolist() == [[True, False, True], [True, True, True]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("t,a\n1,2x\n2,3\n3,4\n", "line 2: '2x' is not a number"),
+        ("t,a\n1,2\n2,3\n3,<4\n", "line 4: '<4' is not a number"),
+        ("1,2,3\n4,5,6\n7,8", "line 3 has 2 cells"),
+        ('t,a\n1,"1,234"\n2,987\n', "line 2: '1,234' may have a decimal mark or"),
+        ("t;a\n1;1,5\n2;2.5\n", "line 3: '2.5' .* one decimal mark"),
+        ("3,5\n7,25\n1,5\n4,5\n", "two numbers or one with a decimal comma"),
+        ("x,y,z\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n", "lines 2 and 3 have the same time"),
+        ("date,a\n2024-02-28,1\n2024-02-29,1\n2024-02-30,1\n", "line 4: '2024-02-30' is not a date"),
+        ("Dear reader,\nthere is no table here.\n", "not an image of a known format"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_is_named(tmp_path, refused, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    refused(tmp_path / "a.csv", cause)
+
+
+def test_a_real_series(sample_data):
+    picture = read_image(path := sample_data / "series/co2.csv")
+    np.testing.assert_array_equal(picture.pixels, np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1])
+    assert (picture.spacing, picture.spacing_unit) == ((7,), "day")
