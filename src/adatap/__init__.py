@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from adatap.io.masks import read_mask as read_mask
     from adatap.io.picture import Picture as Picture
     from adatap.io.results import load as load
+    from adatap.noise.correlated import CorrelatedNoise as CorrelatedNoise
+    from adatap.noise.poisson import PoissonNoise as PoissonNoise
     from adatap.operators.adapters import as_operator as as_operator
     from adatap.operators.masked_dct import MaskedDCT as MaskedDCT
     from adatap.operators.sketch import OrthogonalSketch as OrthogonalSketch
@@ -37,12 +39,14 @@ if TYPE_CHECKING:
     from adatap.solvers.state_evolution import state_evolution as state_evolution
 
 _HOMES = {
+    "CorrelatedNoise": "noise.correlated",
     "DebiasedLasso": "regression.estimator",
     "Fit": "solvers.fit",
     "ImageResult": "results.image",
     "MaskedDCT": "operators.masked_dct",
     "OrthogonalSketch": "operators.sketch",
     "Picture": "io.picture",
+    "PoissonNoise": "noise.poisson",
     "Result": "results.result",
     "Simulation": "simulation.result",
     "as_operator": "operators.adapters",

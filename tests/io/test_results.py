@@ -46,7 +46,7 @@ def test_format_version_1_still_opens():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer release"),
+        ({"format_version": 3}, "newer release"),
         ({"format_version": None}, "not an adatap result"),
         ({"stderr": None}, "stderr is missing"),
         ({"stderr": np.ones(3)}, "stderr does not match"),

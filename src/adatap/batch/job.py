@@ -53,7 +53,10 @@ def job_bytes(header: Header, settings: Settings) -> float:
     size = float(math.prod(header.shape))
     masks = 3 + len(settings.regions) + 8 * (settings.probabilities is not None)
     needed = partial(bytes_needed, header.shape, header.dtype, header.channel_axis)
-    fitting, least = needed(settings.options, settings.probabilities is None), needed(Options(shrinkage="lasso"))
+    fitting, least = (
+        needed(settings.options, "probabilities" if settings.probabilities else "pixels"),
+        needed(Options(shrinkage="lasso")),
+    )
     writing = least + size * (_BYTES_FOR_REGIONS if settings.regions else _BYTES_FOR_REPORT * settings.report)
     return size * (header.dtype.itemsize + masks) + max(fitting, writing)
 

@@ -27,8 +27,14 @@ def simulate(
     ] = None,
     repeats: Annotated[int, Option(metavar="N", min=1, help="How many masks and noises to draw.")] = 1000,
     seed: options.Seed = 0,
-    sampling: Annotated[str, Option(metavar="pixels|rows|columns", help="What is drawn at random.")] = "pixels",
+    sampling: Annotated[
+        str, Option(metavar="pixels|rows|columns|fixed", help="What is drawn at random; fixed goes with --observed.")
+    ] = "pixels",
     probabilities: options.Probabilities = None,
+    observed: Annotated[
+        Path | None,
+        Option(metavar="MASK", help="Try a mask of your own, white where measured. Each repeat shifts and flips it."),
+    ] = None,
     estimate_noise: Annotated[
         bool,
         Option("--estimate-noise", help="Make each repeat estimate the noise level instead of knowing it."),

@@ -53,9 +53,9 @@ def standard_errors(
 
 def least_sampling_variance(of_noise: Any, noise: NoiseVariance, design: Design) -> Any:
     """What sampling would add to the variance `of_noise` even if the noise-free image were predicted exactly."""
-    share = float(np.mean(noise.unpredictable())) / noise.mean if noise.mean else 0.0
     # Correlated noise can be predicted in part, and what is left of it is white.
-    return (of_noise if share >= 1 else np.minimum(of_noise, share * noise.mean)) * (1 / np.max(design.chance) - 1)
+    left = np.minimum(of_noise, noise.unpredictable()) if noise.is_correlated else of_noise
+    return left * (1 / np.max(design.chance) - 1)
 
 
 def _root_of_sum(out: np.ndarray, floor: np.ndarray, of_noise: np.ndarray) -> None:

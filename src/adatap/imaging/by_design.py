@@ -11,6 +11,7 @@ from adatap.imaging.channels import Channel
 from adatap.imaging.choose_predictor import chosen_predictors
 from adatap.imaging.inputs import Recording
 from adatap.imaging.options import Options
+from adatap.imaging.undeclared_noise import allow_for_uneven_noise
 from adatap.noise.base import NoiseModel
 from adatap.predictors.base import Predictor, Tick
 from adatap.runtime.precision import rounding_shows, single_then_double
@@ -32,6 +33,8 @@ def by_design(
         part = slice(index * size, (index + 1) * size)
         tick = ticker(progress, index, len(predictors), predictor.typical_ticks)
         channels += _infer(recording.planes[part], designs[part], recording.noises[part], predictor, options, tick)
+    for channel, design, noise in zip(channels, designs, recording.noises, strict=True):
+        allow_for_uneven_noise(channel, design, estimated=noise.known is None)
     return channels
 
 
@@ -56,7 +59,7 @@ def _infer(
 ) -> list[Channel]:
     """Work in float32, and again in float64 if its rounding would show."""
     planes, layout = as_floats(pixels), designs[0].layout
-    levels = [0.0 if noise.known is None else math.sqrt(noise.known.mean) for noise in noises]
+    levels = [0.0 if noise.known is None else noise.known.std for noise in noises]
     units = [Units.of(*each) for each in zip(planes, designs, levels, strict=True)]
     noises = [noise.converted(layout.laid_out, u.origin, u.unit) for noise, u in zip(noises, units, strict=True)]
     transform = DCT(layout.shape, len(layout.whole))
@@ -97,7 +100,8 @@ def _channel(found: Debiased, c: int, design: Design, units: Units, peak: float,
         shrunk=scaled(layout.laid_back(found.restoration.coefficients[c])),
         restored=scaled(layout.to_pixels(found.restoration.restored[c])),
         residuals=scaled(layout.to_pixels(estimate.residuals)),
-        noise_std=math.sqrt(errors.noise.mean) * unit,
+        noise=errors.noise.converted(layout.laid_back, 0, 1 / unit),
+        factors=errors.factors,
         loo_error=estimate.loo_error * unit * unit,
         risk=found.restoration.risks[c] * unit * unit,
         method="tap" if found.by_formula and found.report.shrinkage == "lasso" else "held-out",

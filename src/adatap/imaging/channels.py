@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from adatap.debias.model.errors import ModelErrors
 from adatap.errors import prefixed
+from adatap.noise.base import NoiseVariance
+from adatap.noise.white import WhiteNoise
 from adatap.predictors.base import FitReport
 from adatap.results.image import ImageResult
 
-_JOINED = ("estimate", "stderr", "shrunk", "restored", "residuals", "noise_std", "loo_error", "risk")
+_JOINED = ("estimate", "stderr", "shrunk", "restored", "residuals", "loo_error", "risk")
 
 
 @dataclass(eq=False, kw_only=True)
@@ -21,12 +24,15 @@ class Channel:
     shrunk: np.ndarray
     restored: np.ndarray
     residuals: np.ndarray
-    noise_std: float
+    noise: NoiseVariance
     loo_error: float
     risk: float
     method: str
     calibrated: bool
     report: FitReport
+    #: The calibration of a random mask, or the model of a fixed one.
+    factors: np.ndarray | None = None
+    model: ModelErrors | None = None
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -44,7 +50,14 @@ def combined(channels: list[Channel], channel_axis: int | None, **fields: Any) -
     for name in _JOINED:
         fields[name] = joined([vars(channel).pop(name) for channel in channels], channel_axis, len(channels))
     reports = [channel.report for channel in channels]
+    noises = tuple(channel.noise for channel in channels)
+    models = tuple(channel.model for channel in channels if channel.model is not None)
+    factors = [channel.factors for channel in channels if channel.factors is not None]
     return ImageResult(
+        _noises=None if all(isinstance(noise, WhiteNoise) for noise in noises) else noises,
+        _models=models or None,
+        _factors=np.stack(factors) if len(factors) == len(channels) else None,
+        noise_std=joined([noise.std for noise in noises], channel_axis, len(channels)),
         **fields,
         channel_axis=channel_axis,
         lam=joined([report.lam for report in reports], channel_axis, len(channels)),

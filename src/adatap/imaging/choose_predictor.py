@@ -1,11 +1,12 @@
 """From the options to the predictors that they ask for."""
 
-from adatap.imaging.inputs import Recording, per_channel
+from adatap.imaging.inputs import Recording
 from adatap.imaging.options import Options
 from adatap.predictors.adaptive import Adaptive
 from adatap.predictors.base import Predictor
 from adatap.predictors.function import Function
 from adatap.predictors.lasso import Lasso
+from adatap.runtime.arguments import per_channel
 
 
 def chosen_predictors(recording: Recording, options: Options) -> list[Predictor]:

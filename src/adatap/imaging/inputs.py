@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adatap.containers.alignment import aligned
+from adatap.containers.unpack import unpack
 from adatap.errors import InputError
 from adatap.imaging.options import SAMPLINGS
 from adatap.noise.base import NoiseModel
 from adatap.operators.masked_dct import boolean_mask
-from adatap.results.axes import by_channel, channels_of
-from adatap.runtime.arguments import non_negative, one_of
+from adatap.results.axes import by_channel
+from adatap.runtime.arguments import one_of
 from adatap.sampling.design import Design, ProbabilityMap, design_of, whole_axes
 from adatap.sampling.masks import checked_probabilities
 
@@ -25,21 +27,14 @@ class Recording(NamedTuple):
     channel_axis: int | None
 
 
-def checked_pixels(image: Any) -> np.ndarray:
-    try:
-        pixels = np.asarray(image)
-    except ValueError as error:
-        raise InputError(f"image must be an array of real numbers: {error}") from error
+def checked_pixels(image: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """The plain array, and what its container marks as missing."""
+    pixels, marked = unpack("image", image)
     if pixels.dtype.kind == "c":
         raise InputError("The image is complex. Give its real and imaginary parts as two channels.")
-    if pixels.dtype.kind not in "biuf":
-        advice = " To read a file, use adatap.read_image." if pixels.ndim == 0 else ""
-        raise InputError(
-            f"image must be an array of real numbers; got {type(image).__name__} of {pixels.dtype}.{advice}"
-        )
     if pixels.ndim == 0 or pixels.size == 0:
         raise InputError(f"image must have at least one dimension and one pixel; its shape is {pixels.shape}.")
-    return pixels
+    return pixels, marked
 
 
 def checked_channel_axis(channel_axis: int | None, ndim: int) -> int | None:
@@ -50,21 +45,26 @@ def checked_channel_axis(channel_axis: int | None, ndim: int) -> int | None:
     return int(channel_axis) % ndim
 
 
-def observed_masks(image: Any, pixels: np.ndarray, observed: Any, missing: Any, channel_axis: int | None) -> np.ndarray:
-    """What is observed, as a new array laid out `by_channel`."""
+def given_mask(image: Any, observed: Any, missing: Any, shape: tuple[int, ...], channel_axis: int | None) -> np.ndarray:
+    """What the user says is observed, as a new array laid out `by_channel`."""
     if observed is not None and missing is not None:
         raise InputError("Give observed or missing, not both: each is the other's complement.")
-    gaps = np.isnan(pixels) if pixels.dtype.kind == "f" and np.isnan(pixels.max()) else np.False_
-    if np.ma.is_masked(image):
-        gaps = gaps | np.ma.getmaskarray(image)
-    if observed is not None:
-        masks = by_channel("observed", boolean_mask("observed", observed), pixels.shape, channel_axis)
-    elif missing is not None:
-        masks = ~by_channel("missing", boolean_mask("missing", missing), pixels.shape, channel_axis)
-    else:
-        masks = np.ones((1, *channels_of(pixels, channel_axis).shape[1:]), bool)
-    if gaps.any():
-        masks = masks & ~channels_of(np.asarray(gaps), channel_axis)
+    if observed is None and missing is None:
+        return np.ones((1, *(n for axis, n in enumerate(shape) if axis != channel_axis)), bool)
+    name, given = ("missing", missing) if observed is None else ("observed", observed)
+    values, unknown = unpack(name, aligned(name, given, image))
+    marks = boolean_mask(name, values if unknown is None else np.where(unknown, values.dtype.type(0), values))
+    marks = ~marks if observed is None else marks
+    return by_channel(name, marks if unknown is None else marks & ~unknown, shape, channel_axis)
+
+
+def observed_masks(masks: np.ndarray, planes: np.ndarray, *gaps: np.ndarray | None) -> np.ndarray:
+    """`masks` less the NaN in `planes` and any further `gaps`, with one mask for all channels if they agree."""
+    if planes.dtype.kind == "f" and np.isnan(planes.max()):
+        gaps = (*gaps, np.isnan(planes))
+    for each in gaps:
+        if each is not None and each.any():
+            masks = masks & ~each
     if len(masks) > 1 and (masks == masks[:1]).all():
         masks = masks[:1]
     for channel, mask in enumerate(masks):
@@ -74,18 +74,8 @@ def observed_masks(image: Any, pixels: np.ndarray, observed: Any, missing: Any, 
     return np.ascontiguousarray(masks)
 
 
-def per_channel(name: str, value: Any, count: int) -> list[float | None]:
-    """A setting that is None, one number, or one for each channel."""
-    if value is None:
-        return [None] * count
-    values = list(value) if isinstance(value, list | tuple) or np.ndim(value) == 1 else [value]
-    if len(values) not in (1, count):
-        raise InputError(f"{name} must be one number, or one for each of {count} channels; got {len(values)}.")
-    return [non_negative(name, each) for each in values * (count // len(values))]
-
-
 def designs(sampling: Any, masks: np.ndarray, shape: tuple[int, ...], channel_axis: int | None) -> list[Design]:
-    """One `Design` for each channel, or one for all."""
+    """One `Design` for each channel, or one for all. A fixed mask has none."""
     if not (sampling is None or isinstance(sampling, str)):
         chances = by_channel("sampling", checked_probabilities(sampling), shape, channel_axis)
         # Weights of up to 1e8 keep their squares within float32.
@@ -93,6 +83,8 @@ def designs(sampling: Any, masks: np.ndarray, shape: tuple[int, ...], channel_ax
         count = max(len(masks), len(chances))
         return [ProbabilityMap(masks[c % len(masks)], chances[c % len(chances)]) for c in range(count)]
     one_of("sampling", sampling, SAMPLINGS)
+    if sampling == "fixed":
+        return []
     spatial = masks.shape[1:]
     whole: tuple[int, ...] = ()
     if sampling != "pixels" and not any(mask.all() for mask in masks):

@@ -9,17 +9,20 @@ from adatap.imaging.options import Options
 
 # Bytes for each pixel at the peak, as measured in float32. A user's function adds its own.
 _RESULT, _BY_FORMULA, _BY_REFITS, _BY_FUNCTION = 20, 32, 64, 110
+_BY_MODEL, _KEPT_BY_MODEL = 150, 40
 
 
 def bytes_needed(
-    shape: tuple[int, ...], dtype: Any, channel_axis: int | None, options: Options, uniform: bool = True
+    shape: tuple[int, ...], dtype: Any, channel_axis: int | None, options: Options, sampling: str = "pixels"
 ) -> float:
-    """The peak beyond the input, if float32 iterations suffice. Only `uniform` random pixels can do without refits."""
+    """The peak beyond the input, if float32 iterations suffice. `sampling` is as in a result."""
     size = float(math.prod(shape))
     channels = 1 if channel_axis is None else max(shape[channel_axis], 1)
     width = 4 if np.can_cast(dtype, np.float32) else 8
     results = (5 + (channels > 1)) * width * size
     if callable(options.predictor):
         return results + (_BY_FUNCTION - _RESULT) * size
-    peak = _BY_FORMULA if options.is_lasso and uniform and not options.calibrate else _BY_REFITS
+    peak = _BY_FORMULA if options.is_lasso and sampling == "pixels" and not options.calibrate else _BY_REFITS
+    if sampling == "fixed":
+        peak, results = _BY_MODEL, results + _KEPT_BY_MODEL * size * (channels > 1)
     return results + (peak - _RESULT + width) * size / channels

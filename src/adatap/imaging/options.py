@@ -10,7 +10,7 @@ from adatap.errors import InputError
 from adatap.runtime.arguments import non_negative, one_of, positive, whole_number
 from adatap.transforms.backends.choice import BACKENDS
 
-SAMPLINGS = ("auto", "pixels", "rows", "columns")
+SAMPLINGS = ("auto", "pixels", "rows", "columns", "fixed")
 _MAX_ITER = 2000
 
 

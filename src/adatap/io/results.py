@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.results import stored_parts
 from adatap.results.image import ImageResult
 from adatap.results.result import Result
 from adatap.results.schema import FORMAT_VERSION, from_arrays
@@ -29,7 +30,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     if (kind := str(arrays.get("kind"))) not in _KINDS or "estimate" not in arrays:
         raise _damaged(path, "it holds no estimate of a known kind")
     try:
-        return _KINDS[kind](**from_arrays(kind, arrays))
+        found = from_arrays(kind, arrays)
+        return _KINDS[kind](**found, **(stored_parts.attributes(arrays, found) if kind == "image" else {}))
     except ValueError as error:
         raise _damaged(path, str(error)) from error
 

@@ -8,7 +8,7 @@ noise-free image, the noise's own variance is added. A `NoiseModel` is what the 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
@@ -61,15 +61,24 @@ class NoiseModel(Protocol):
 class NoiseVariance(NoiseModel, Protocol):
     """The variance that one channel's noise gives to each thing that is reported. It is its own `NoiseModel`."""
 
+    #: Whether one pixel's noise says something about another's.
+    is_correlated: ClassVar[bool] = False
+
     @property
     def mean(self) -> float:
         """The variance of a pixel, averaged over the image."""
+
+    @property
+    def std(self) -> float:
+        """The root of `mean`."""
+        return self.mean**0.5
 
     def of_pixels(self) -> Any:
         """The variance of each pixel: a number or an array."""
 
     def unpredictable(self) -> Any:
         """The part of `of_pixels` that is left when all other pixels are known. For independent noise, all of it."""
+        return self.of_pixels()
 
     def of_coefficients(self) -> Any:
         """The variance of each DCT coefficient: a number or an array."""

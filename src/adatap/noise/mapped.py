@@ -36,8 +36,6 @@ class MappedNoise(NoiseVariance):
     def of_pixels(self) -> np.ndarray:
         return np.maximum(self.variances, 0)
 
-    unpredictable = of_pixels
-
     def of_coefficients(self) -> np.ndarray:
         return np.maximum(DCT(self.variances.shape).variance_sum(self.variances), 0)
 

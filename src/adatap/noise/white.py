@@ -11,9 +11,13 @@ from adatap.runtime.reductions import dot
 
 @dataclass(frozen=True)
 class WhiteNoise(NoiseVariance):
-    """Noise of the standard deviation `std`."""
+    """Noise of the standard deviation `level`."""
 
-    std: float
+    level: float
+
+    @property
+    def std(self) -> float:
+        return self.level
 
     @property
     def mean(self) -> float:
@@ -22,7 +26,7 @@ class WhiteNoise(NoiseVariance):
     def of_pixels(self) -> float:
         return self.mean
 
-    unpredictable = of_coefficients = of_pixels
+    of_coefficients = of_pixels
 
     def of_sum(self, weights: np.ndarray) -> float:
         return self.mean * dot(weights, weights)

@@ -25,13 +25,6 @@ _CONTROLS = {
     "bonferroni": "at a family-wise error rate of {} (Bonferroni)",
     None: "at a level of {} each, with no correction for their number",
 }
-_SAMPLINGS = {
-    "pixels": "pixels were observed uniformly at random",
-    "rows": "whole rows were observed at random",
-    "columns": "whole columns were observed at random",
-    "lines": "whole lines or planes were observed at random",
-    "probabilities": "each pixel was observed independently, with the probability given",
-}
 
 
 def write_report(
@@ -195,7 +188,6 @@ def _meaning(subject: Subject) -> list[str]:
         "The intervals lie around the debiased estimates. The restored image comes from shrunk ones, and a "
         "feature that appears in it is not thereby significant. To test one, mark it as a region, "
         "chosen without looking at these data.",
-        f"They assume that {_SAMPLINGS[subject.result.sampling]}, regardless of their values, and that "
-        "the noise is independent from pixel to pixel. They do not allow for blur, clipping or compression.",
+        subject.result.rests_on,
         "A noise level that is estimated, not given, tends to be too high, which widens the intervals.",
     ]

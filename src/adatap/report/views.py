@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adatap.imaging.inputs import channels_of
+from adatap.results.axes import channels_of
 
 _TILE = 1 << 20
 _DRAWS = 4000

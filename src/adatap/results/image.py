@@ -1,34 +1,57 @@
 """What `infer_image` returns."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from adatap.errors import InputError, emit
-from adatap.results.axes import by_channel, channels_of
+from adatap.containers.labels import Labels, dataset
+from adatap.debias.model.errors import ModelErrors
+from adatap.errors import emit
+from adatap.noise.base import NoiseVariance
+from adatap.noise.white import WhiteNoise
+from adatap.results import stored_parts
+from adatap.results.arguments import checked_labels, checked_weights
+from adatap.results.axes import channels_of
+from adatap.results.by_design.errors import DesignChannel
+from adatap.results.by_design.fitted import Fitted
+from adatap.results.by_model import ModelChannel
+from adatap.results.channel import ChannelErrors
+from adatap.results.draws import joint_draws
+from adatap.results.power_spectrum import PowerSpectrum, bands_of
 from adatap.results.result import Result
-from adatap.results.sums import joint_stderr, linear_functional
-from adatap.runtime.arguments import probability
-from adatap.sampling.design import LINE_DESIGNS, Design, design_of, whole_axes
+from adatap.runtime.arguments import probability, whole_number
+from adatap.sampling.design import LINE_DESIGNS, design_of, whole_axes
+
+_DRAWN = {
+    "pixels": "pixels were observed uniformly at random",
+    "rows": "whole rows were observed at random",
+    "columns": "whole columns were observed at random",
+    "lines": "whole lines or planes were observed at random",
+    "probabilities": "each pixel was observed independently, with the probability given",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ImageResult(Result):
-    """A `Result` for the DCT of an image, in the convention of ``scipy.fft.dctn(norm="ortho")``.
+    """What can be measured on an incomplete image, each thing with its error bar.
+
+    It is a `Result` for the image's cosine coefficients, in the convention of ``scipy.fft.dctn(norm="ortho")``.
 
     Attributes
     ----------
-    restored : the filled-in, denoised image: the inverse DCT of `shrunk`.
+    restored : the filled-in, denoised image: the inverse DCT of `shrunk`. Look at it, but measure with the methods.
     observed : True where a pixel was used.
     residuals : each observed pixel less its prediction from the others; 0 where missing.
     channel_axis : the axis that the DCT leaves alone, or None.
-    shrinkage : "adaptive", "lasso", or "predictor" for a user's function.
-    sampling : "pixels", "rows", "columns", "lines" (along other axes of a volume) or "probabilities".
+    shrinkage : what made `restored`: "adaptive", "lasso", "local", "model", or "predictor" for a user's function.
+    sampling : "pixels", "rows", "columns", "lines" (along other axes of a volume), "probabilities", or "fixed".
     calibrated : whether `stderr` allows for correlation between neighbouring pixels' errors.
-
-    `method` is "tap" for the paper's formula, and "held-out" where refits took its place.
+    method : "tap" for the paper's formula, "held-out" for refits, and "model" for a fixed mask.
+    noise_std : the noise level, as given or estimated; its root mean square if it varies.
     """
 
     _KIND: ClassVar[str] = "image"
@@ -42,65 +65,200 @@ class ImageResult(Result):
     calibrated: bool
     _noise_estimated: bool = False
     _probabilities: np.ndarray | None = None
+    _labels: Labels | None = None
+    # These have an entry for each channel. Without `_noises`, the noise is white.
+    _noises: tuple[NoiseVariance, ...] | None = None
+    _models: tuple[ModelErrors, ...] | None = None
+    _factors: np.ndarray | None = None
+
+    @property
+    def guarantee(self) -> str:
+        """What the intervals rest on: "design", the randomness of the mask, or "model", a model of the picture."""
+        return "model" if self.sampling == "fixed" else "design"
+
+    @property
+    def rests_on(self) -> str:
+        """`guarantee`, as one plain sentence."""
+        if self.observed.all():
+            return "No pixel is missing, so the intervals rest only on what is known of the noise."
+        if self.guarantee == "model":
+            return "The intervals rest on a model of the picture: that what the gaps hide is like what surrounds them."
+        return f"The intervals rest on the sampling: that {_DRAWN[self.sampling]}, whatever their values."
+
+    @cached_property
+    def pixel_stderr(self) -> np.ndarray:
+        """The standard error of each pixel of `restored`, for an error plane.
+
+        Neighbouring pixels err together, so do not add these up over a region: use `measure_regions`.
+        """
+        return self._stacked(channel.pixel_stderr() for channel in self._channels)
 
     def pixel_interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """Bounds on the value that each missing pixel would have been recorded with, noise included.
 
         They hold on average over the missing pixels, and are wider where the picture is busy. At an observed
         pixel they are for a second measurement, and on the wide side.
-        """
-        from adatap.results.pixels import half_widths
 
+        Parameters
+        ----------
+        level : the share of the pixels that their intervals should hold.
+
+        Returns
+        -------
+        low, high : arrays of the image's shape.
+        """
         level = probability("level", level)
-        half = np.empty_like(self.restored)
-        arrays = (channels_of(array, self.channel_axis) for array in (self.residuals, half))
-        for design, residuals, out in zip(self._designs(), *arrays, strict=True):
-            out[...] = half_widths(residuals, design, level)
-        return self.restored - half, np.add(self.restored, half, out=half)
+        centre, half = map(self._stacked, zip(*(each.pixel_interval(level) for each in self._channels), strict=True))
+        return centre - half, centre + half
 
     def functional(self, weights: Any) -> tuple[Any, Any]:
-        """The estimate of ``sum(weights * image)`` for the noise-free image, and its standard error.
+        """Any weighted sum of the noise-free image, such as a star's flux less its sky, with its standard error.
 
-        For the mean of a region, give ``region / region.sum()``; for a contrast, the difference of two such.
-        The weights must not be derived from this image's own noisy pixels. If they lack the channel axis, there
-        is an answer for each channel.
+        Parameters
+        ----------
+        weights : an array of the image's shape. For the mean of a region, give ``region / region.sum()``; for a
+            contrast, the difference of two such. They must not be derived from this image's own noisy pixels.
+
+        Returns
+        -------
+        estimate, stderr : of ``sum(weights * image)``. If the weights lack the channel axis, one for each channel.
         """
-        try:
-            array = np.asarray(weights)
-        except ValueError as error:
-            raise InputError(f"weights must be an array of real numbers: {error}") from error
-        if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
-            raise InputError("weights must be finite real numbers, one for each pixel.")
-        planes = by_channel("weights", array, self.estimate.shape, self.channel_axis)
-        arrays = [channels_of(a, self.channel_axis) for a in (self.estimate, self.stderr, self.residuals)]
-        answers = [
-            linear_functional(
-                planes[c % len(planes)],
-                *(each[c] for each in arrays),
-                noise_std=float(np.ravel(self.noise_std)[c]),
-                noise_estimated=self._noise_estimated,
-                design=design,
-                by_tap=self.method == "tap",
-            )
-            for c, design in enumerate(self._designs())
-        ]
-        emit(dict.fromkeys(message for answer in answers for message in answer.warnings))
-        estimates, stderrs = np.array([(answer.estimate, answer.stderr) for answer in answers]).T
-        if array.shape != self.estimate.shape:
+        planes, joint = checked_weights(weights, self.estimate.shape, self.channel_axis, self._labels)
+        sums = [channel.weighted_sum(planes[c % len(planes)]) for c, channel in enumerate(self._channels)]
+        emit(dict.fromkeys(message for each in sums for message in each.warnings))
+        estimates, stderrs = np.array([each[:2] for each in sums]).T
+        if not joint:
             return estimates, stderrs
-        return float(estimates.sum()), joint_stderr(answers)
+        # Channels that share a mask err together, apart from their noise.
+        apart = max(sum(each.stderr**2 - np.square(each.shares).sum() for each in sums), 0)
+        return float(estimates.sum()), math.sqrt(apart + np.square(sum(each.shares for each in sums)).sum())
 
-    def _designs(self) -> Iterator[Design]:
-        masks = channels_of(self.observed, self.channel_axis)
+    def measure_regions(self, labels: Any) -> dict[str, np.ndarray]:
+        """The mean and the sum of each labelled region of the noise-free image, with standard errors.
+
+        Parameters
+        ----------
+        labels : whole numbers in the image's shape, without its channel axis; 0 is the background. A boolean array
+            is one region. They must not be derived from this image's own noisy pixels.
+
+        Returns
+        -------
+        table : a dictionary of arrays with a row for each region, as from scikit-image's ``regionprops_table``:
+            "label", "area", "mean", "mean_stderr", "sum" and "sum_stderr". For colour the last four have a column
+            for each channel. The 95% interval is the value plus or minus 1.96 standard errors, in small regions too.
+        """
+        names, index = checked_labels(labels, self._plane_shape, self._labels)
+        rows = np.flatnonzero(names)
+        area = np.bincount(index.reshape(-1), minlength=names.size)[rows]
+        found = zip(*(channel.region_sums(index, names.size) for channel in self._channels), strict=True)
+        sums, stderrs = (self._stacked(each, axis=-1)[rows] for each in found)
+        per_pixel = 1 / (area if self.channel_axis is None else area[:, None])
+        means = {"mean": sums * per_pixel, "mean_stderr": stderrs * per_pixel}
+        return {"label": names[rows], "area": area, **means, "sum": sums, "sum_stderr": stderrs}
+
+    def power_spectrum(self, edges: Any = None, spacing: Any = None) -> PowerSpectrum:
+        """The noise-free image's power in bands of frequency, without the bias of filling in and then measuring.
+
+        Parameters
+        ----------
+        edges : the bands' rising limits. By default they are half an octave apart, and leave out the mean.
+        spacing : the size of a pixel, for all axes or for each. Frequencies are then in cycles a unit of it, and
+            otherwise in cycles a pixel: coefficient ``(k0, k1)`` has ``hypot(k0 / (2 n0), k1 / (2 n1))``.
+
+        Returns
+        -------
+        spectrum : with ``edges``, ``power``, ``stderr`` and ``conf_int(level)``. A band's power is its mean squared
+            DCT coefficient.
+        """
+        edges, bands = bands_of(self._plane_shape, edges, spacing)
+        counts = np.bincount(bands.reshape(-1), minlength=edges.size)[:-1]
+        found = zip(*(channel.band_powers(bands, edges.size) for channel in self._channels), strict=True)
+        power, stderr = (self._stacked(each, axis=-1)[:-1] for each in found)
+        power[counts == 0] = stderr[counts == 0] = np.nan
+        return PowerSpectrum(edges, power, stderr, counts, np.square(self.noise_std) * self._noise_estimated)
+
+    def fourier(self) -> tuple[np.ndarray, np.ndarray]:
+        """The complex Fourier coefficients, whose amplitudes do not depend on where a lattice sits.
+
+        Returns
+        -------
+        estimate, stderr : for ``numpy.fft.fftn(image, norm="ortho")``, channels apart. `stderr` is the root mean
+            square of the complex error, and a disc of 1.73 times it holds the truth 95% of the time.
+        """
+        estimate, stderr = map(self._stacked, zip(*(channel.fourier() for channel in self._channels), strict=True))
+        return estimate, stderr
+
+    def draws(self, n: int, seed: int = 0) -> Iterator[np.ndarray]:
+        """Complete, noise-free images that agree with the data, for an error bar on a statistic of your own.
+
+        Compute the statistic on each, and take the spread. This always rests on a model of the picture, even where
+        the mask is random.
+
+        Parameters
+        ----------
+        n : how many.
+        seed : the same seed gives the same images.
+
+        Returns
+        -------
+        images : an iterator of arrays of the image's shape.
+        """
+        n, seed = whole_number("n", n, 0), whole_number("seed", seed, 0)
+        return map(self._stacked, joint_draws(self._channels, channels_of(self.residuals, self.channel_axis), n, seed))
+
+    def to_xarray(self) -> Any:
+        """The result as an ``xarray.Dataset``, with the coordinates of the input if it had any.
+
+        Returns
+        -------
+        dataset : ``restored``, ``pixel_stderr`` and ``observed`` on the image's dimensions, and ``estimate`` and
+            ``stderr`` on dimensions of frequency.
+        """
+        pixels = {name: getattr(self, name) for name in ("restored", "pixel_stderr", "observed")}
+        coefficients = {"estimate": self.estimate, "stderr": self.stderr}
+        facts = {"guarantee": self.guarantee, "noise_std": self.noise_std, "warnings": " ".join(self.warnings)}
+        return dataset(self._labels, pixels, coefficients, self.channel_axis, facts)
+
+    @property
+    def _plane_shape(self) -> tuple[int, ...]:
+        return channels_of(self.estimate, self.channel_axis).shape[1:]
+
+    def _stacked(self, parts: Iterable[np.ndarray], axis: int | None = None) -> np.ndarray:
+        parts = list(parts)
+        return parts[0] if self.channel_axis is None else np.stack(parts, self.channel_axis if axis is None else axis)
+
+    @cached_property
+    def _channels(self) -> list[ChannelErrors]:
+        estimate, stderr, restored, residuals, masks = (
+            channels_of(array, self.channel_axis)
+            for array in (self.estimate, self.stderr, self.restored, self.residuals, self.observed)
+        )
+        if self._models is not None:
+            return [ModelChannel(*each) for each in zip(self._models, estimate, stderr, restored, strict=True)]
         whole = whole_axes(masks) if self.sampling in LINE_DESIGNS else ()
-        for c, mask in enumerate(masks):
-            chances = None
-            if self._probabilities is not None:
-                chances = np.ascontiguousarray(channels_of(self._probabilities, self.channel_axis)[c])
-            yield design_of(np.ascontiguousarray(mask), whole, chances)
+        chances = None if self._probabilities is None else channels_of(self._probabilities, self.channel_axis)
+        return [
+            DesignChannel(
+                Fitted(
+                    estimate=estimate[c],
+                    stderr=stderr[c],
+                    restored=restored[c],
+                    residuals=residuals[c],
+                    design=design_of(np.ascontiguousarray(mask), whole, None if chances is None else chances[c]),
+                    noise=WhiteNoise(float(np.ravel(self.noise_std)[c])) if self._noises is None else self._noises[c],
+                    noise_estimated=self._noise_estimated,
+                    by_tap=self.method == "tap",
+                    factors=None if self._factors is None else self._factors[c],
+                )
+            )
+            for c, mask in enumerate(masks)
+        ]
+
+    def _stored(self) -> dict[str, Any]:
+        return stored_parts.added(super()._stored(), self._labels, self._noises, self._models)
 
     def _headline(self) -> str:
         share = np.count_nonzero(self.observed) / self.observed.size
-        method = "the user's predictor" if self.shrinkage == "predictor" else f"{self.shrinkage} shrinkage"
-        method = f"calibrated {method}" if self.calibrated and self.shrinkage != "predictor" else method
+        named = {"predictor": "the user's predictor", "model": "a model of the picture", "local": "the local predictor"}
+        method = named.get(self.shrinkage, f"{'calibrated ' if self.calibrated else ''}{self.shrinkage} shrinkage")
         return f"{' x '.join(map(str, self.estimate.shape))}, {share:.1%} observed ({self.sampling}), {method}"

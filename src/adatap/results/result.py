@@ -85,7 +85,10 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to `path`, atomically, as an ``.npz`` of plain arrays that `adatap.load` reads."""
         with atomic_write(path) as stream:
-            np.savez(stream, **to_arrays(self._KIND, self))
+            np.savez(stream, **self._stored())
+
+    def _stored(self) -> dict[str, Any]:
+        return to_arrays(self._KIND, self)
 
     def _headline(self) -> str:
         return f"{self.estimate.size:,} coefficients, method {self.method}"

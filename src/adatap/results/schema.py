@@ -2,7 +2,7 @@
 
 A key never changes its name or meaning, whatever becomes of the attribute. A file states the lowest version that can
 hold it, so an older release opens all that it can read rightly, and refuses the rest. An entry that such a release
-could ignore without harm keeps version 1.
+could ignore without harm keeps version 1. `stored_parts` has the keys of what is more than one array.
 """
 
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Holds(Enum):
@@ -63,6 +63,7 @@ _IMAGE = (
     Entry("calibrated", "calibrated", Holds.NUMBERS),
     Entry("noise_estimated", "_noise_estimated", Holds.NUMBERS, required=False, default=False),
     Entry("probabilities", "_probabilities", Holds.COEFFICIENTS, required=False),
+    Entry("calibration", "_factors", Holds.NUMBERS, required=False),
 )
 SCHEMAS = {"vector": _VECTOR, "image": _IMAGE}
 

@@ -18,6 +18,13 @@ def _number(value: Any) -> float:
         return math.nan
 
 
+def finite(name: str, value: Any) -> float:
+    """`value` as a finite float."""
+    if not math.isfinite(number := _number(value)):
+        raise InputError(f"{name} must be a finite number; got {value!r}.")
+    return number
+
+
 def non_negative(name: str, value: Any) -> float:
     """`value` as a finite float of at least 0."""
     if not 0 <= (number := _number(value)) < math.inf:
@@ -44,6 +51,16 @@ def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     if not isinstance(value, Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}; got {value!r}.")
     return int(value)
+
+
+def per_channel(name: str, value: Any, count: int) -> list[float | None]:
+    """A setting that is None, one number, or one for each channel."""
+    if value is None:
+        return [None] * count
+    values = list(value) if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1 else [value]
+    if len(values) not in (1, count):
+        raise InputError(f"{name} must be one number, or one for each of {count} channels; got {len(values)}.")
+    return [non_negative(name, each) for each in values * (count // len(values))]
 
 
 def one_of(name: str, value: Any, choices: Sequence[str | None]) -> None:

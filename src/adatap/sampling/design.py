@@ -50,6 +50,11 @@ class Design(ABC):
         """`chance` as a number, or as an array like `draws`."""
         return self.rate if self.probabilities is None else self.probabilities
 
+    @property
+    def is_few_gaps(self) -> bool:
+        """Whether so little is missing that it is better taken as a few fixed gaps than as a random draw."""
+        return False
+
     @abstractmethod
     def contradictions(self) -> list[str]:
         """Warnings that the mask was not drawn in this way."""
@@ -91,6 +96,10 @@ class RandomLines(Design):
         axes = [axis for axis, length in enumerate(observed.shape) if length > 1]
         self.name = "rows" if whole == tuple(axes[-1:]) else "columns" if whole == tuple(axes[-2:-1]) else "lines"
 
+    @property
+    def is_few_gaps(self) -> bool:
+        return self.rate > 2 / 3 and int(np.count_nonzero(~self.draws)) < FEWEST_MISSING
+
     def contradictions(self) -> list[str]:
         return mask_warnings(self.draws, unit=self.name.removesuffix("s"))
 
@@ -99,7 +108,7 @@ class RandomLines(Design):
         if drawn < FEWEST_LINES:
             return [
                 f"Too few lines are observed: {drawn} of {total}. Each is a single draw, and with fewer than "
-                f"{FEWEST_LINES} the intervals can be too narrow."
+                f'{FEWEST_LINES} the intervals can be too narrow. Scan more lines, or use sampling="fixed".'
             ]
         return [_too_few_missing("lines", total - drawn, total)] if total - drawn < FEWEST_MISSING else []
 

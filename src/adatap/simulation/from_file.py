@@ -9,7 +9,7 @@ from adatap.errors import InputError
 from adatap.imaging.options import Options
 from adatap.io.folder import output_folder
 from adatap.io.images import read_image
-from adatap.io.masks import read_probabilities
+from adatap.io.masks import read_mask_with_notes, read_probabilities
 from adatap.io.summary import write_summary
 from adatap.io.tables import write_table
 from adatap.simulation.result import Simulation
@@ -23,6 +23,7 @@ def simulate_file(
     *,
     keeps: Sequence[float | None],
     probabilities: Path | None,
+    observed: Path | None,
     page: int | None,
     max_pixels: int,
     force: bool,
@@ -35,19 +36,24 @@ def simulate_file(
     method = Options.among(options)
     header = checked_header(path, page, max_pixels)
     # Imported only now, so that a bad file is refused without waiting for the compiler to load.
-    from adatap.simulation.simulate import checked_keep, require_room, simulate
+    from adatap.simulation.masks import checked_keep
+    from adatap.simulation.simulate import require_room, simulate
 
     for keep in keeps:
         checked_keep(keep)
-    require_room(header.shape, header.dtype, method, header.channel_axis, f"{path}: a study")
-    inputs = [path] if probabilities is None else [path, probabilities]
+    require_room(header.shape, header.dtype, method, header.channel_axis, observed is not None, f"{path}: a study")
+    inputs = [each for each in (path, probabilities, observed) if each is not None]
     with output_folder(folder, {TABLE, FIGURE}, earlier="replace" if force else "refuse", inputs=inputs) as staging:
         picture = read_image(path, page=page, max_pixels=max_pixels)
         if picture.observed is not None:
             raise InputError(f"{path}: it has missing pixels. A simulation needs a complete image as its truth.")
-        settings = {**options, "keep": keeps, "probabilities": probabilities}
+        settings = {**options, "keep": keeps, "probabilities": probabilities, "observed": observed}
         if probabilities is not None:
             options["sampling"] = read_probabilities(probabilities, max_pixels=max_pixels)
+        notes = list(picture.notes)
+        if observed is not None:
+            options["observed"], remarks = read_mask_with_notes(observed, max_pixels=max_pixels)
+            notes += [f"{observed.name}: {remark}" for remark in remarks]
         studies: list[Simulation] = []
         for keep in keeps:
             study = simulate(
@@ -63,7 +69,7 @@ def simulate_file(
         content = {
             "input": {"path": path.absolute(), "page": page, "shape": picture.pixels.shape},
             "warnings": [message for study in studies for message in study.warnings],
-            "notes": picture.notes,
+            "notes": notes,
             "studies": summaries,
             "settings": settings,
         }

@@ -14,14 +14,12 @@ from adatap.imaging.memory import bytes_needed
 from adatap.imaging.options import Options
 from adatap.parallel.executor import Executor
 from adatap.parallel.tasks import checkpoint
-from adatap.runtime.arguments import non_negative, one_of, probability, whole_number
+from adatap.runtime.arguments import non_negative, probability, whole_number
 from adatap.runtime.memory import require_memory
-from adatap.sampling.masks import checked_share, line_mask, pixel_mask, probability_mask
+from adatap.simulation.masks import MaskSource, mask_source
 from adatap.simulation.result import Simulation
 from adatap.simulation.tally import Reference, Tally
 from adatap.transforms.dct import dct
-
-DESIGNS = ("pixels", "rows", "columns")
 
 # Bytes a pixel: the reference, the total and the conclusions; and a task's noisy image and its tallies.
 _BYTES_SHARED, _BYTES_A_TASK = 100, 60
@@ -37,6 +35,7 @@ def simulate(
     seed: int = 0,
     level: float = 0.95,
     sampling: Any = "pixels",
+    observed: Any = None,
     estimate_noise: bool = False,
     channel_axis: int | None = None,
     predictor: Any = None,
@@ -62,6 +61,8 @@ def simulate(
     repeats, seed : a seed gives the same result on any number of threads or workers.
     level : the intervals' level.
     sampling : "pixels", "rows", "columns", or an array of inclusion probabilities in place of `keep`.
+    observed : a mask of your own, in place of `keep`. Each repeat shifts it, wrapping round the edges, and flips it.
+        It is analysed as ``infer_image`` would by default, or as fixed with ``sampling="fixed"``.
     estimate_noise : whether each repeat must estimate the noise level, instead of being told it.
     channel_axis, lam, shrinkage, calibrate, solver, backend : as in `infer_image`. Channels share a mask.
     predictor : as in `infer_image`. Compare inpainters by the widths of their intervals. Repeats run on several
@@ -81,13 +82,13 @@ def simulate(
     options, executor = Options.among(locals()), Executor(threads, client, scheduler)
     repeats, seed = whole_number("repeats", repeats), whole_number("seed", seed, 0)
     level = probability("level", level)
-    pixels = checked_pixels(image)
-    if np.ma.is_masked(image) or not np.isfinite(pixels).all():
+    pixels, marked = checked_pixels(image)
+    if marked is not None or not np.isfinite(pixels).all():
         raise InputError("The image has missing or infinite pixels. A simulation needs a complete one as truth.")
     channel_axis = checked_channel_axis(channel_axis, pixels.ndim)
     axes = [axis for axis in range(pixels.ndim) if axis != channel_axis]
-    design = _Design.checked(tuple(pixels.shape[axis] for axis in axes), keep, sampling)
-    bytes_each = require_room(pixels.shape, pixels.dtype, options, channel_axis)
+    design = mask_source(tuple(pixels.shape[axis] for axis in axes), keep, sampling, observed)
+    bytes_each = require_room(pixels.shape, pixels.dtype, options, channel_axis, observed is not None)
     exact = np.array(pixels, np.float64, order="C")
     noise_std = _noise_level(exact, noise_power, noise_std)
     # float32 is quicker, and serves unless it would round the image or the noise.
@@ -113,46 +114,14 @@ def simulate(
     return simulation
 
 
-def checked_keep(keep: float | None) -> float:
-    return 0.5 if keep is None else checked_share(keep)
-
-
 def require_room(
-    shape: tuple[int, ...], dtype: Any, options: Options, channel_axis: int | None, what: str = "A study"
+    shape: tuple[int, ...], dtype: Any, options: Options, channel_axis: int | None, fixed: bool, what: str = "A study"
 ) -> float:
     """The bytes that one task needs, if a study of such an image fits in memory at all."""
     size = math.prod(shape)
-    bytes_each = bytes_needed(shape, dtype, channel_axis, options, uniform=False) + _BYTES_A_TASK * size
+    bytes_each = bytes_needed(shape, dtype, channel_axis, options, "fixed" if fixed else "rows") + _BYTES_A_TASK * size
     require_memory(bytes_each + _BYTES_SHARED * size, f"{what} of {size:,} values", "Use a part of the image.")
     return bytes_each
-
-
-@dataclass(frozen=True, eq=False)
-class _Design:
-    """How masks are drawn."""
-
-    shape: tuple[int, ...]
-    keep: float
-    sampling: Any
-
-    @classmethod
-    def checked(cls, shape: tuple[int, ...], keep: float | None, sampling: Any) -> "_Design":
-        if sampling is None or isinstance(sampling, str):
-            one_of("sampling", sampling, DESIGNS)
-            if sampling != "pixels" and len(shape) != 2:
-                raise InputError(f"Sampling by {sampling} needs a 2-D image; this one has shape {shape}.")
-        elif keep is not None:
-            raise InputError("A map of probabilities already sets the share observed. Leave out keep.")
-        elif np.shape(sampling) != shape:
-            raise InputError(f"The probabilities have shape {np.shape(sampling)}; the image needs {shape}.")
-        return cls(shape, checked_keep(keep), sampling)
-
-    def draw(self, seed: int) -> np.ndarray:
-        if not isinstance(self.sampling, str):
-            return probability_mask(self.sampling, seed=seed)
-        if self.sampling == "pixels":
-            return pixel_mask(self.shape, self.keep, seed=seed)
-        return line_mask(self.shape, self.keep, axis=0 if self.sampling == "rows" else 1, seed=seed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +129,7 @@ class _Study:
     """The task: one run of consecutive repeats. The runs depend on `repeats` alone, never on the workers."""
 
     reference: Reference
-    design: _Design
+    design: MaskSource
     noise_std: float
     repeats: int
     seed: int
@@ -183,7 +152,7 @@ class _Study:
             noisy = generator.standard_normal(image.shape, dtype=image.dtype)
             noisy *= self.noise_std
             noisy += image
-            observed = self.design.draw(mask_seed)
+            observed = self.design.draw(seed=mask_seed)
             result = infer_image(noisy, observed=observed, progress=checkpoint, **self.options | {"seed": fit_seed})
             tally.add(result, self.reference)
         return tally

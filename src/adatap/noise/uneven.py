@@ -1,0 +1,82 @@
+"""Finding independent noise that is stronger in some places than in others, though nobody said so.
+
+A second difference along every axis removes nearly all of a picture, and leaves its noise and the error of sampling,
+which is known. What remains is averaged over blocks, as large as the data allow. Sharp detail counts as noise.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from adatap.noise.mapped import MappedNoise
+from adatap.transforms.bands import Grid
+
+_DIFFERENCE = np.array([1, -2, 1]) / math.sqrt(6)
+#: The differences of neighbouring pixels are correlated: along one axis, this many make one independent value.
+_CORRELATED = 35 / 18
+#: A block gets its own level if it differs by this many standard errors from the larger block that holds it.
+_SIGNIFICANT = 3.5
+_FEWEST_VALUES = 4
+#: The differences let through more of the picture than the quietest bands do, so the map's mean is capped at this
+#: many times the level that those show.
+_MOST_EXCESS = 2
+
+
+def differences(values: np.ndarray, axes: Sequence[int], power: int = 1) -> np.ndarray:
+    """The normalised second difference along `axes`. With ``power=2``, its variance from the variances `values`."""
+    for axis in (axis for axis in axes if values.shape[axis] >= 3):
+        lines, (side, middle, _) = np.moveaxis(values, axis, 0), _DIFFERENCE**power
+        inner = side * (lines[:-2] + lines[2:]) + middle * lines[1:-1]
+        values = np.moveaxis(np.concatenate([inner[:1], inner, inner[-1:]]), 0, axis)
+    return values
+
+
+def uneven_noise(recording: np.ndarray, sampling: np.ndarray, level: float, given: bool) -> MappedNoise | None:
+    """A map of the noise, or None if it looks even.
+
+    `recording` is an unbiased estimate of the complete recording, and `sampling` the variance of its `differences`.
+    The noise's mean variance `level` was estimated, or else `given`. A given level is kept, and is shared out unevenly
+    only if some part of the image is clearly quieter than it.
+    """
+    axes = [axis for axis, length in enumerate(recording.shape) if length >= 3]
+    if not axes or not level:
+        return None
+    variances = _by_blocks(np.square(differences(recording, axes)) / level, sampling / level, _CORRELATED ** len(axes))
+    quiet = min(float(np.quantile(variances.reshape(-1)[:: variances.size // 10_000 + 1], 0.1)), 1)
+    excess = np.maximum(variances - quiet, 0)
+    mean = quiet + (spread := float(excess.mean()))
+    if not spread or (given and not quiet < 0.8 < 1.3 * mean):
+        return None
+    excess *= ((1 if given else np.clip(mean, 1, _MOST_EXCESS)) - quiet) / spread
+    if not given and excess.any():  # Student's allowance, for noise that lies in few pixels.
+        excess *= 1 + 2.5 * _CORRELATED ** len(axes) * np.square(excess).sum() / excess.sum() ** 2
+    return MappedNoise(level * (quiet + excess))
+
+
+def _by_blocks(power: np.ndarray, sampling: np.ndarray, correlated: float) -> np.ndarray:
+    """``power - sampling``, starting from 1 everywhere and refined in ever smaller blocks."""
+    side, grids = 2, []
+    while side < 2 * max(power.shape):
+        if math.prod(min(side, n) for n in power.shape) >= _FEWEST_VALUES * correlated:
+            grids.append(Grid([np.append(np.arange(0, n, side), n) for n in power.shape]))
+        side *= 2
+    if not grids:
+        return np.ones(power.shape)
+    sums = [np.stack([grids[0].sums(each) for each in (power, sampling, np.square(sampling))])]
+    while len(sums) < len(grids):
+        sums.append(
+            Grid([np.append(np.arange(0, n, 2), n) for n in sums[-1].shape]).sums(sums[-1], range(1, power.ndim + 1))
+        )
+    levels = np.ones(grids[-1].sizes.shape)
+    for grid, totals in zip(reversed(grids), reversed(sums), strict=True):
+        levels = levels[np.ix_(*(np.arange(n) // 2 for n in grid.sizes.shape))]
+        seen, known, known_squares = totals / grid.sizes
+        expected = levels + known + 1e-30
+        # Where the error of sampling is spiky, it is no chance that the power is too.
+        count = grid.sizes / correlated * expected**2 / (expected**2 + np.maximum(known_squares - known**2, 0))
+        z = (np.cbrt(seen / expected) - 1) * np.sqrt(4.5 * count) + np.sqrt(2 / (9 * count))  # Wilson and Hilferty.
+        levels = np.where(
+            (np.abs(z) > _SIGNIFICANT) & (count >= _FEWEST_VALUES / 2), np.maximum(seen - known, 0), levels
+        )
+    return grids[0].spread(levels)

@@ -1,0 +1,1 @@
+"""The errors of what is measured on a result whose mask was random."""

@@ -1,0 +1,81 @@
+"""What a stored result holds of one channel, and what all its measurements derive from that."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from adatap.debias.variance import FACTOR_RANGE, sampling_variance
+from adatap.noise.base import NoiseVariance
+from adatap.noise.uneven import differences, uneven_noise
+from adatap.noise.white import WhiteNoise
+from adatap.sampling.design import Design
+from adatap.transforms.dct import DCT, idct
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fitted:
+    """The arrays are those of `ImageResult`. Derived arrays are float64, and are not kept, since they are large."""
+
+    estimate: np.ndarray
+    stderr: np.ndarray
+    restored: np.ndarray
+    residuals: np.ndarray
+    design: Design
+    noise: NoiseVariance
+    noise_estimated: bool
+    by_tap: bool
+    #: The calibration of each of the transform's bands, without margins. None if not calibrated, or not stored.
+    factors: np.ndarray | None
+
+    @property
+    def transform(self) -> DCT:
+        return DCT(self.design.layout.shape, len(self.design.layout.whole))
+
+    @property
+    def odds(self) -> Any:
+        """``(1 - p) / p``, for each pixel or for all."""
+        return 1 / np.asarray(self.design.chance_of_draws, np.float64) - 1
+
+    def recording(self) -> np.ndarray:
+        """``f + e / p``: an unbiased estimate of the complete recording."""
+        return idct(self.estimate.astype(np.float64))
+
+    def measured(self) -> np.ndarray:
+        """The pixels as they were given, where they are observed."""
+        return self.recording() - self.odds * self.residuals
+
+    def plain_variance(self) -> np.ndarray:
+        """Each coefficient's variance of sampling, before calibration."""
+        layout = self.design.layout
+        errors = layout.to_samples(self.residuals.astype(np.float64))
+        return layout.laid_back(sampling_variance(errors, self.design, self.transform)[0])
+
+    def stated_variance(self) -> np.ndarray:
+        """The same as it went into `stderr`."""
+        return np.maximum(np.square(self.stderr, dtype=np.float64) - self.noise.of_coefficients(), 0)
+
+    def widening(self) -> np.ndarray:
+        """By how much calibration and its margins multiplied each coefficient's variance of sampling."""
+        plain = self.plain_variance()
+        # Where sampling adds next to nothing, the rounding of `stderr` would decide the ratio.
+        telling = plain > 1e-4 * np.square(self.stderr, dtype=np.float64)
+        return np.divide(self.stated_variance(), plain, out=np.ones(plain.shape), where=telling).clip(*FACTOR_RANGE)
+
+    def correlation(self) -> np.ndarray:
+        """The same without the margins, as far as they can be told."""
+        if self.factors is None:
+            return np.ones(self.stderr.shape) if self.by_tap else self.widening()
+        return self.design.layout.laid_back(self.transform.bands().spread(self.factors))
+
+    @cached_property
+    def apparent_noise(self) -> NoiseVariance:
+        """`noise`, or a map if that was taken to be even and proves not to be."""
+        if not isinstance(self.noise, WhiteNoise):
+            return self.noise
+        whole = self.design.layout.whole
+        squares = np.square(differences(self.residuals.astype(np.float64), whole)) * self.odds * (1 + self.odds)
+        sampling = differences(squares, [axis for axis in range(squares.ndim) if axis not in whole], power=2)
+        sampling *= 1 if self.factors is None else self.factors.flat[-1]
+        return uneven_noise(self.recording(), sampling, self.noise.mean, not self.noise_estimated) or self.noise
