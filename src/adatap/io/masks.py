@@ -67,6 +67,8 @@ def read_mask_with_notes(
     try:
         if request.bad_bits is not None or (header.format == "FITS" and _holds_flags(raster.samples)):
             marked = flagged(stored_samples(raster), request.bad_bits, raster.metadata)
+            if not marked.any() and raster.samples.any():
+                notes.append("None of its flags has one of the bad bits, so it marks no pixel.")
         else:
             marked, assumed = _marked(raster, merge_channels=header.format in PICTURE_FORMATS)
             notes += assumed

@@ -3,6 +3,8 @@
 import gzip
 import os
 import re
+import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -56,6 +58,13 @@ def identify(stream: BinaryIO, path: Path) -> tuple[str, BinaryIO]:
     if decoder not in ("fits", "mrc", "text"):
         raise InputError("the file is compressed with gzip. Unpack it first.")
     return decoder, unpacked
+
+
+def decoder_of(path: Path) -> str | None:
+    """The decoder that a file needs, if it can be opened and has one."""
+    with suppress(OSError, EOFError, InputError, zlib.error), open(path, "rb") as stream:
+        return identify(stream, path)[0]
+    return None
 
 
 def is_zarr(path: str | os.PathLike[str]) -> bool:

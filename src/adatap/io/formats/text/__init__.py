@@ -45,7 +45,7 @@ def open_array(source: Source) -> StoredArray:
     table = find_table(rows)
     time = _time_columns(table)
     if time:
-        table = table._replace(body=[row for row in table.body if any(row.cells)])
+        table = table._replace(body=[row for row in table.body if not all(map(is_absent, row.cells))])
     columns = _value_columns(table, time)
     if _may_be_decimals(table, dialect):
         raise InputError(
@@ -68,6 +68,8 @@ def open_array(source: Source) -> StoredArray:
     values, notes = _values(sheet, columns), [*table.notes, *(timeline.notes if timeline else ())]
     if left_out := [n for n in sorted({*table.labels, *time}) if n not in time or not timeline]:
         notes.append(f"Columns of labels were left out: {', '.join(repr(table.names[n] or n + 1) for n in left_out)}.")
+    if not series and (empty := len(table.names) - len({*columns, *table.labels, *time})):
+        notes.append(f"{empty} empty columns were left out. Write NA for a gap.")
     if timeline and not _is_timed(table, time):
         notes.append("Its first column was taken for the time or position of each row.")
 
@@ -84,9 +86,9 @@ def open_array(source: Source) -> StoredArray:
 
 def _time_columns(table: Table) -> list[int]:
     """The columns that give each row's time or position: dates, a name that says so, or a first column that rises."""
-    names, body = [name.lower() for name in table.names], [row for row in table.body if any(row.cells)]
+    names, body = [name.lower() for name in table.names], [row for row in table.body if not all(map(is_absent, row.cells))]
     if len(names) == 1:
-        return []
+        return [0] if times.are_dates([row.cells[0] for row in body]) else []
     if names[:2] == ["year", "month"] and len(names) > 2:
         return [0, 1, 2] if names[2] == "day" and len(names) > 3 else [0, 1]
     few = len(names) <= _MOST_SERIES + 1
@@ -94,7 +96,8 @@ def _time_columns(table: Table) -> list[int]:
     if dated:
         return dated[:2] if len(dated) > 1 and ":" in body[0].cells[dated[1]] else dated[:1]
     timed = [n for n in range(len(names) if few else 1) if _names_time(names[n]) and n not in table.labels]
-    if timed and (timed[0] == 0 or runs_one_way([row.cells[timed[0]] for row in body])):
+    numbered = re.sub(r"\d", "", names[0]) == re.sub(r"\d", "", names[1])  # As in x_1, x_2.
+    if timed and not numbered and (timed[0] == 0 or runs_one_way([row.cells[timed[0]] for row in body])):
         return timed[:1]
     if _is_map(table) and not is_number(names[0]):
         return [0]

@@ -5,10 +5,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from adatap.errors import InputError
-from adatap.io.formats.signatures import UNKNOWN
 from adatap.io.formats.text.cells import Row, is_absent, is_number, runs_one_way
 from adatap.io.formats.text.times import is_time
 
+_NO_TABLE = "the file is not an image of a known format, but text without a row of numbers. Export it again."
 _SAMPLED_ROWS = 50
 _SUMMARY = re.compile(r"(grand )?totals?\b|sum\b|mean\b|average\b", re.IGNORECASE)
 
@@ -31,7 +31,7 @@ def is_value(cell: str) -> bool:
 def find_table(rows: list[Row]) -> Table:
     filled = [row for row in rows if not row.comment and any(map(is_value, row.cells))]
     if not filled:
-        raise InputError(UNKNOWN)
+        raise InputError(_NO_TABLE)
     # Lines such as "ncols 3" or "gain, 2" above a short table must not decide its width.
     numeric_rows = [row for row in filled if len(row.cells) != 2 or not _is_text(row.cells[0])]
     widths = Counter(len(row.cells) for row in (numeric_rows if len(numeric_rows) > 1 else filled))
@@ -42,7 +42,7 @@ def find_table(rows: list[Row]) -> Table:
     numeric = [n for n in range(width) if n not in labels]
     positions = [n for n, row in enumerate(rows) if _is_data(row, numeric)]
     if not positions:
-        raise InputError(UNKNOWN)
+        raise InputError(_NO_TABLE)
     start, end, notes = positions[0], positions[-1] + 1, []
     if start + 1 < end and _labels_columns(rows[start].cells, [row.cells for row in rows[start + 1 : end]]):
         notes.append(f"Line {rows[start].line} was taken for the labels of the columns.")
@@ -59,7 +59,10 @@ def find_table(rows: list[Row]) -> Table:
     above, header = _header(rows[:top], width)
     names = header[0].cells if header else []
     names = [""] * (width - len(names)) + names[:width]  # R writes no name for its column of row names.
-    return Table(above, header, names, _trimmed([_fitted(row, width) for row in body], width), labels, notes)
+    kept = _trimmed([_fitted(row, width) for row in body], width)
+    if len(kept) < len(body) and width > 1:
+        notes.append(f"{len(body) - len(kept)} empty rows at its top or bottom were left out. Write NA for a gap.")
+    return Table(above, header, names, kept, labels, notes)
 
 
 def _is_text(cell: str) -> bool:

@@ -32,6 +32,7 @@ _LOOKS_LIKE_TIME = re.compile(
     rf"|(?=.*\d\d)[\d .-]*({_MONTHS})[a-z]*[ -]\d.*",
     re.IGNORECASE,
 )
+_COMPACT = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 _JITTER = 0.2  # The share of a step by which a time may miss its place, as rounded times do.
 _SPARSEST = 50  # Grid points for each row, beyond which the times are taken to be uneven.
 
@@ -51,8 +52,13 @@ def is_time(cell: str) -> bool:
 
 def are_dates(cells: Sequence[str]) -> bool:
     """Whether most of `cells` look like dates or times, or all are dates written as numbers such as 20240131."""
-    compact = r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?"
-    return sum(map(is_time, cells)) > len(cells) / 2 or all(re.fullmatch(compact, cell) for cell in cells)
+    return sum(map(is_time, cells)) > len(cells) / 2 or all(map(_compact, cells))
+
+
+def _compact(cell: str) -> str | None:
+    """The digits of a date that is written as a number, whichever way a spreadsheet has formatted that."""
+    digits = re.sub(r"[.,]0{1,2}$|[.,' \xa0\u202f](?=\d{3}(?!\d))", "", cell)
+    return digits if _COMPACT.fullmatch(digits) and (len(digits) == 8 or digits == cell) else None
 
 
 def from_numbers(times: np.ndarray, lines: Sequence[int], name: str, decimal: str) -> Timeline:
@@ -70,7 +76,7 @@ def from_numbers(times: np.ndarray, lines: Sequence[int], name: str, decimal: st
 def from_dates(cells: Sequence[str], lines: Sequence[int], name: str) -> Timeline:
     """Of the readings that fit every cell, such as day first and month first, that which gives an even series."""
     readings: list[tuple[list[datetime], str]] = []
-    failed = 0
+    cells, failed = [_compact(cell) or cell for cell in cells], 0
     for format in ("ISO", *_FORMATS):
         dates: list[datetime] = []
         with suppress(ValueError):
