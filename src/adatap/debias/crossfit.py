@@ -1,39 +1,64 @@
 """Cross-fitting: a prediction of every sample that never saw it, and the correlation between their errors.
 
 The samples fall into eight folds, and each fold is predicted by a fit without it. The folds are cosets of a lattice,
-so a hidden pixel keeps its near neighbours and is predicted nearly as well as if it alone were left out.
+so a hidden pixel keeps its near neighbours and is predicted nearly as well as if it alone were left out. Where a
+prediction averages very many samples, the near ones do not matter, and four folds drawn at random do as well.
 
 Two samples' errors are correlated because each helps to predict the other. To measure that, the folds are taken in
 pairs ``a`` and ``b``, and a fit without both comes first. Let ``D_a`` be the change that adding fold b makes to the
-predictions at fold a's observed samples, times ``(1 - p) / p``. The covariance of what the two folds add to a
-coefficient is then the expectation of ``T(D_a) T(D_b)``.
+predictions in fold a, times ``1 / p - 1`` where observed and -1 where missing. The covariance of what the two folds
+add to a coefficient is then the expectation of ``T(D_a) T(D_b)``.
 """
 
+import math
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from adatap.predictors.base import Fit
-from adatap.runtime.memory import aligned_empty
+from adatap.runtime.jit import kernel
+from adatap.runtime.memory import aligned_zeros
+from adatap.runtime.threads import over_chunks
 from adatap.sampling.design import Design
 from adatap.sampling.samples import Samples
 from adatap.transforms.bands import Grid
 from adatap.transforms.base import Transform
 
-#: Each pair of folds, and how many ordered pairs of folds lie as far apart. Between them they have every offset.
-_PAIRS = (((0, 4), 8), ((1, 2), 16), ((5, 7), 16), ((3, 6), 16))
 _STRIDES, _TILE = (1, 3, 2), 16
-#: With a whole fold hidden, each remaining pixel matters more than it does among all the data, so the covariance
-#: comes out too large, by this share of the fraction missing. Set by simulation.
+#: Leaving the missing samples out of ``D`` makes the covariance steadier, but too large: for eight folds, by this
+#: share of the fraction missing. Set by simulation.
 _OVERSTATEMENT = 1 / 6
 
 
+class Scheme(NamedTuple):
+    """How the samples are split."""
+
+    #: Gives each sample's fold, from a shape and a seed.
+    draw: Callable[[tuple[int, ...], int], np.ndarray]
+    #: Each pair of folds, and for how many ordered pairs of folds it stands.
+    pairs: tuple[tuple[tuple[int, int], int], ...]
+    #: Whether ``D`` takes in the missing samples, as it must when the folds are large.
+    exact: bool
+
+
 class HeldOut(NamedTuple):
-    """The `predictions`, and for each channel a noisy unbiased estimate of what correlation adds to each variance."""
+    """The `predictions`, and for each channel a noisy unbiased estimate of what correlation adds to the variances.
+
+    Those `covariances` are summed over the transform's bands along the axes on which the mask varies.
+    """
 
     predictions: np.ndarray
     covariances: list[np.ndarray | None]
+
+
+@kernel
+def copy_where(source: np.ndarray, chosen: np.ndarray, out: np.ndarray) -> None:
+    """``out = source`` where `chosen`."""
+    for i in range(out.size):
+        new, old = source[i], out[i]
+        out[i] = new if chosen[i] else old
 
 
 def folds(shape: tuple[int, ...], seed: int) -> np.ndarray:
@@ -50,43 +75,61 @@ def folds(shape: tuple[int, ...], seed: int) -> np.ndarray:
     return fold & 7
 
 
+def random_folds(shape: tuple[int, ...], seed: int) -> np.ndarray:
+    """Each pixel's fold, from 0 to 3, drawn on its own."""
+    size = math.prod(shape)
+    words = np.random.default_rng(seed).bit_generator.random_raw(-(-size // 8))
+    return words.view(np.uint8)[:size].reshape(shape) & 3
+
+
+#: Between them, the lattice's pairs have every offset. Among random folds, all pairs are alike.
+LATTICE = Scheme(folds, (((0, 4), 8), ((1, 2), 16), ((5, 7), 16), ((3, 6), 16)), exact=False)
+QUARTERS = Scheme(random_folds, (((0, 1), 6), ((2, 3), 6)), exact=True)
+
+
 def cross_fit(fit: Fit, samples: Samples, transform: Transform, *, calibrate: bool, seed: int) -> HeldOut:
-    """Predict each fold from the others: eight predictions, and four more for the covariances if `calibrate`."""
-    drawn_shape = tuple(n for n in fit.hidden_shape if n > 1) or (1,)
-    fold = folds(drawn_shape, seed).reshape(fit.hidden_shape)
-    held = HeldOut(aligned_empty(samples.values.shape, samples.values.dtype), [None] * len(samples.designs))
+    """Predict each fold from the others. To `calibrate`, also predict each pair of folds from the others."""
+    scheme = QUARTERS if fit.report.broad else LATTICE
+    fold = scheme.draw(tuple(n for n in fit.hidden_shape if n > 1) or (1,), seed).reshape(fit.hidden_shape)
+    predictions = aligned_zeros(samples.values.shape, samples.values.dtype)
 
-    def hold_out(a: int, b: int, like_pairs: int) -> None:
-        refit = fit.refit((fold != a) & (fold != b))
-        without_a, without_b = refit.predict_with(fold != a), refit.predict_with(fold != b)
-        np.copyto(held.predictions, without_a, where=fold == a)
-        np.copyto(held.predictions, without_b, where=fold == b)
-        if not calibrate:
-            return
-        without_both = refit.predict()
-        without_a -= without_both
-        without_b -= without_both
-        for c, design in enumerate(samples.designs):
-            product = _share_of_fold(without_a[c], fold == a, design, transform, out=without_a[c])
-            product *= _share_of_fold(without_b[c], fold == b, design, transform, out=without_b[c]).conj()
-            product *= like_pairs * _correction(design)
-            total = held.covariances[c]
-            held.covariances[c] = product.real if total is None else np.add(total, product.real, out=total)
+    def hold_out(pair: tuple[int, int]) -> np.ndarray | None:
+        """Fill in the predictions of two folds. Returns those from before either was added, if they are needed."""
+        refit = fit.refit((fold != pair[0]) & (fold != pair[1]))
+        for each in pair:
+            _copy(refit.predict_with(fold != each), fold == each, out=predictions)
+        return refit.predict() if calibrate else None
 
-    for pair, like_pairs in _PAIRS:
-        hold_out(*pair, like_pairs)
-    return held
+    def covariance(pair: tuple[int, int]) -> np.ndarray | None:
+        if (without_both := hold_out(pair)) is None:
+            return None
+        changes, in_folds = np.subtract(predictions, without_both, out=without_both), [fold == each for each in pair]
+        batches = samples.batches()
+        return np.concatenate([_covariance(changes[c], in_folds, d, transform, scheme.exact) for c, d in batches])
+
+    found = [like_pairs * each for pair, like_pairs in scheme.pairs if (each := covariance(pair)) is not None]
+    return HeldOut(predictions, list(np.sum(found, axis=0)) if calibrate else [None] * len(samples.designs))
 
 
-def _share_of_fold(
-    change: np.ndarray, in_fold: np.ndarray, design: Design, transform: Transform, out: np.ndarray
+def _covariance(
+    out: np.ndarray, in_folds: list[np.ndarray], design: Design, transform: Transform, exact: bool
 ) -> np.ndarray:
-    """``T(D)``, for a `change` in the predictions."""
-    np.multiply(change, in_fold & design.used, out=out)
-    out *= (1 - design.chance) / design.chance
-    return transform.analyse(out, out)
-
-
-def _correction(design: Design) -> float:
+    """The sums of ``T(D_a) T(D_b)`` for a stack of channels. The changes in `out` are overwritten."""
+    weights = np.subtract(design.used, design.chance, dtype=out.real.dtype)
+    weights /= design.chance
+    out *= weights if exact else np.maximum(weights, 0, out=weights)
+    del weights
+    in_a = aligned_zeros(out.shape, out.dtype)
+    _copy(out, in_folds[0], out=in_a)
+    out *= in_folds[1]
+    product = transform.analyse(in_a, in_a)
+    product *= transform.analyse(out, out).conj()
+    sums = transform.bands().sums(product.real, range(-len(design.layout.axes), 0))
     # Along a single axis the pixels of a fold lie too far apart to overstate anything.
-    return 1 - _OVERSTATEMENT * (1 - design.rate) if len(design.layout.axes) > 1 else 1.0
+    return sums if exact or len(design.layout.axes) == 1 else sums * (1 - _OVERSTATEMENT * (1 - design.rate))
+
+
+def _copy(source: np.ndarray, chosen: np.ndarray, out: np.ndarray) -> None:
+    """`numpy.copyto` with ``where=chosen``, several times as fast."""
+    everywhere = chosen if chosen.size == out.size else np.broadcast_to(chosen, out.shape).flatten()
+    over_chunks(copy_where, (source.reshape(-1), everywhere.reshape(-1).view(np.uint8), out.reshape(-1)))

@@ -49,11 +49,11 @@ def sampling_variance(residuals: np.ndarray, design: Design, transform: Transfor
 def correlation_factors(
     covariance: np.ndarray, variance: np.ndarray, design: Design, transform: Transform
 ) -> np.ndarray:
-    """By how much correlation multiplies the `variance` in each of the transform's bands."""
+    """By how much correlation multiplies the `variance` in each of the transform's bands. See `HeldOut`."""
     typical = variance.mean(tuple(range(-len(design.layout.axes), 0)), np.float64, keepdims=True)
-    inverse = np.divide(1, typical, out=np.zeros_like(typical), where=typical > 1e-30).astype(variance.dtype)
+    inverse = np.divide(1, typical, out=np.zeros_like(typical), where=typical > 1e-30)
     bands = transform.bands()
-    return np.clip(1 + bands.sums(covariance * inverse) / bands.sizes, *FACTOR_RANGE)
+    return np.clip(1 + bands.sums(covariance * inverse, range(variance.ndim - len(design.layout.axes))) / bands.sizes, *FACTOR_RANGE)
 
 
 def cautious(factors: np.ndarray) -> np.ndarray:

@@ -111,15 +111,19 @@ class MaskedPixels(Measurements):
         self.operator, self.pixels, self.axes = operator, pixels, axes
         self.used, self.dtype = operator.observed, pixels.dtype
         self.count, self.size = operator.shape
+        self._first_image: np.ndarray | None = None
 
     @property
     def y(self) -> np.ndarray:  # type: ignore[override]
         return self.pixels[self.used]
 
-    def part(self, used: np.ndarray, count: int) -> "MaskedPixels":
-        """Only the pixels `used`, which VAMP is to weight as if there were `count` of them."""
+    def part(self, used: np.ndarray, count: int, first_image: np.ndarray | None = None) -> "MaskedPixels":
+        """Only the pixels `used`, which VAMP is to weight as if there were `count` of them.
+
+        A caller that has the image of the first `step`'s coefficients saves a transform by giving it.
+        """
         part = copy.copy(self)
-        part.used, part.count = used, count
+        part.used, part.count, part._first_image = used, count, first_image
         return part
 
     def backproject(self, x: np.ndarray | None, out: np.ndarray) -> float:
@@ -131,7 +135,11 @@ class MaskedPixels(Measurements):
         return squares
 
     def step(self, x: np.ndarray | None, length: float, out: np.ndarray) -> float:
-        image = self.synthesise(x, out)
+        if self._first_image is None:
+            image = self.synthesise(x, out)
+        else:
+            image = out.reshape(self.pixels.shape)
+            image[...], self._first_image = self._first_image, None
         flat = (out, self.pixels.reshape(-1), self.used.reshape(-1).view(np.uint8))
         squares = sum_chunks(_move_towards, flat, self.dtype.type(length))
         self.analyse(image)

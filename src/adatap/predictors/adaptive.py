@@ -13,7 +13,9 @@ import numpy as np
 from adatap.predictors.base import Accuracy, Fit, FitReport, Formula, Refit, Restoration, Tick
 from adatap.predictors.lasso import Lasso
 from adatap.predictors.restoring import denoised, restoration
-from adatap.predictors.shrinking import Problem, VampRefit
+from adatap.predictors.shrinking import Effort, Problem, VampRefit
+from adatap.runtime.reductions import dot
+from adatap.sampling.design import Design
 from adatap.sampling.samples import Samples
 from adatap.solvers.adaptive_shrinkage import AdaptiveShrinkage
 from adatap.solvers.fit import limit_message
@@ -22,6 +24,14 @@ from adatap.solvers.vamp import Messages, Status, vamp
 # Without noise the error can keep shrinking for long. Only the restored image depends on the whole fit, so after
 # this many iterations it may stop at this tolerance.
 _RELAX_AFTER, _RELAXED_TOL = 200, 0.5
+#: Below this many samples a call takes a few hundredths of a second, so nothing is given up for speed.
+_LARGE = 300_000
+#: A fit is broad if its start is off by less than this share of the error's power, and each iteration of a refit
+#: leaves no more of what was off. Four folds then widen the intervals by about half a per cent.
+_BROAD = 0.06
+#: So a refit of a broad fit has forgotten its start after two steps. Adding a fold takes one, whose length is about
+#: the ratio of the samples before and after.
+_FEW_STEPS = Effort(limits=(2, 1), lengths=(1.0, 0.7))
 
 
 @dataclass(frozen=True)
@@ -36,24 +46,27 @@ class Adaptive:
 
     def fit(self, samples: Samples, tick: Tick) -> tuple[Fit, Formula | None]:
         problem = Problem(samples, equalise=True)
-        run = self._solve(problem, tick)
+        shrinkage = _shrinkage(problem, problem.design.rate)
+        run = self._solve(problem, shrinkage, tick)
         if run.status is Status.FAILED:
             return self._by_lasso(samples, run.iterations, tick)
         converged = run.status is Status.CONVERGED
+        outline = problem.outline(run.v)
+        broad = _is_broad(problem.design, run, float(shrinkage.onsager.max()), outline)
         report = FitReport(
             shrinkage="adaptive",
             solver="vamp",
             iterations=run.iterations,
             converged=converged,
             warnings=() if converged else (limit_message("vamp", run.iterations),),
+            broad=broad,
         )
-        outline = problem.outline(run.v)
         fit = AdaptiveFit(samples, problem, problem.picture(run.v, run.v), outline, report, tick)
         # In a complete image all pixels do have the same leverage.
         return fit, Formula(fit.picture.copy()) if samples.complete else None
 
-    def _solve(self, problem: Problem, tick: Tick) -> Messages:
-        solve = partial(vamp, problem.data, _shrinkage(problem, problem.design.rate), tick=tick)
+    def _solve(self, problem: Problem, shrinkage: AdaptiveShrinkage, tick: Tick) -> Messages:
+        solve = partial(vamp, problem.data, shrinkage, tick=tick)
         run = solve(tol=self.tol, max_iter=min(self.max_iter, _RELAX_AFTER))
         if run.status is not Status.STOPPED or not (left := self.max_iter - run.iterations):
             return run
@@ -82,11 +95,22 @@ class AdaptiveFit:
         self.hidden_shape = self.problem.layout.shape
 
     def refit(self, visible: np.ndarray) -> Refit:
-        return VampRefit(self.problem, self.outline, partial(_shrinkage, self.problem), visible, self.tick)
+        effort = _FEW_STEPS if self.report.broad else Effort()
+        return VampRefit(self.problem, self.outline, partial(_shrinkage, self.problem), visible, effort, self.tick)
 
     def restore(self, accuracies: Sequence[Accuracy]) -> Restoration:
         restored = denoised(self.samples.values[0], self.picture[0], self.problem.design, accuracies[0])
         return restoration(self.samples, restored[None], accuracies)
+
+
+def _is_broad(design: Design, run: Messages, onsager: float, outline: np.ndarray) -> bool:
+    """Whether the fit is a wide local average, as it is for a smooth picture under much noise."""
+    if run.v.size < _LARGE or np.ndim(design.chance):  # Under a map, what is wide in one place is narrow in another.
+        return False
+    leverage = onsager / design.rate
+    if leverage * (1 - design.rate / 2) >= _BROAD:
+        return False
+    return dot(run.v, run.v) - dot(outline, outline) < _BROAD * run.loo_error * run.v.size
 
 
 def _shrinkage(problem: Problem, rate: float) -> AdaptiveShrinkage:

@@ -24,6 +24,8 @@ class FitReport:
     lam: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    #: Each prediction averages so many samples that hiding a quarter of them costs next to nothing.
+    broad: bool = False
 
 
 class Accuracy(NamedTuple):

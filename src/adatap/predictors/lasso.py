@@ -10,7 +10,7 @@ import numpy as np
 from adatap.errors import InputError
 from adatap.predictors.base import Accuracy, Fit, FitReport, Formula, Refit, Restoration, Tick
 from adatap.predictors.restoring import restoration
-from adatap.predictors.shrinking import Problem, VampRefit
+from adatap.predictors.shrinking import Effort, Problem, VampRefit
 from adatap.runtime.jit import kernel
 from adatap.runtime.memory import aligned_empty
 from adatap.runtime.threads import over_chunks
@@ -120,7 +120,7 @@ class LassoFit:
 
     def refit(self, visible: np.ndarray) -> Refit:
         new_shrinkage = partial(SoftThreshold, self.lam, groups=self.problem.layout.groups)
-        return VampRefit(self.problem, self.outline, new_shrinkage, visible, self.tick)
+        return VampRefit(self.problem, self.outline, new_shrinkage, visible, Effort(), self.tick)
 
     def restore(self, accuracies: Sequence[Accuracy]) -> Restoration:
         restored = self.problem.picture(

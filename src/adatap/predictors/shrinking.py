@@ -1,13 +1,14 @@
 """What the predictors that shrink DCT coefficients share: their problem, and refits by VAMP from a warm start."""
 
-import math
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from adatap.operators.masked_dct import MaskedDCT, MaskedPixels
 from adatap.predictors.base import Tick
-from adatap.runtime.memory import aligned_empty
+from adatap.runtime.memory import aligned_copy, aligned_zeros
 from adatap.sampling.samples import Samples
 from adatap.solvers.shrinkage import Shrinkage
 from adatap.solvers.vamp import Status, vamp
@@ -15,7 +16,17 @@ from adatap.solvers.vamp import Status, vamp
 #: A refit starts from the whole fit's lowest frequencies: this many for each observed sample. With more of them it
 #: would remember the hidden samples wherever convergence is slow.
 _OUTLINE = 1 / 30
-_REFIT_TOL, _REFIT_MAX_ITER = 0.03, 60
+
+
+class Effort(NamedTuple):
+    """How far refits iterate. Their predictions are valid however far that is, once they have forgotten their start."""
+
+    #: In standard errors, as for `vamp`.
+    tol: float = 0.03
+    #: The most iterations of a refit, and of each `predict_with` after it.
+    limits: tuple[int, int] = (60, 60)
+    #: The length of the first step of each; None leaves it to `vamp`.
+    lengths: tuple[float | None, float | None] = (None, None)
 
 
 class Problem:
@@ -62,27 +73,29 @@ class VampRefit:
         outline: np.ndarray,
         new_shrinkage: Callable[[float], Shrinkage],
         visible: np.ndarray,
+        effort: Effort,
         tick: Tick,
     ) -> None:
-        self._problem, self._tick = problem, tick
+        self._problem, self._effort, self._tick = problem, effort, tick
         used = visible & problem.design.used
         self._count = max(int(np.count_nonzero(used)), 1)
         self._shrinkage = new_shrinkage(self._count / used.size)
-        start = np.zeros(math.prod(used.shape), outline.dtype)
+        start = aligned_zeros((used.size,), outline.dtype)
         start.reshape(used.shape)[tuple(map(slice, outline.shape))] = outline
-        self._v = self._solve(used, start, frozen=False)
+        self._v = self._solve(problem.data.part(used, self._count), start, frozen=False)
+        self._image = problem.data.synthesise(self._v, start)
 
     def predict(self) -> np.ndarray:
-        return self._problem.picture(self._v, aligned_empty(self._v.shape, self._v.dtype))
+        return self._problem.unscaled(aligned_copy(self._image))
 
     def predict_with(self, visible: np.ndarray) -> np.ndarray:
-        v = self._solve(visible & self._problem.design.used, self._v, frozen=True)
+        part = self._problem.data.part(visible & self._problem.design.used, self._count, self._image)
+        v = self._solve(part, self._v, frozen=True)
         return self._problem.picture(v, v)
 
-    def _solve(self, used: np.ndarray, start: np.ndarray, frozen: bool) -> np.ndarray:
-        part = self._problem.data.part(used, self._count)
-        run = vamp(
-            part, self._shrinkage, tol=_REFIT_TOL, max_iter=_REFIT_MAX_ITER, start=start, frozen=frozen, tick=self._tick
-        )
+    def _solve(self, part: MaskedPixels, start: np.ndarray, frozen: bool) -> np.ndarray:
+        tol, limits, lengths = self._effort
+        solve = partial(vamp, part, self._shrinkage, tol=tol, start=start, frozen=frozen, tick=self._tick)
+        run = solve(max_iter=limits[frozen], first_length=lengths[frozen])
         # Any prediction that has not seen the hidden samples is valid, if less sharp.
         return start.copy() if run.status is Status.FAILED else run.v

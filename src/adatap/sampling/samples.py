@@ -1,7 +1,8 @@
 """The measured values as the core takes them: centred, of moderate size, and in the working layout."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -82,6 +83,12 @@ class Samples:
             if layout.whole:
                 out[...] = layout.to_samples(out.reshape(plane.shape))
         return cls(values, designs, units)
+
+    def batches(self) -> Iterator[tuple[slice, Design]]:
+        """The runs of channels that share a design, and so can be worked on at once."""
+        start = 0
+        for design, run in itertools.groupby(self.designs):
+            yield slice(start, start := start + len(list(run))), design
 
     @property
     def layout(self) -> Layout:

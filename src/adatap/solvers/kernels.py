@@ -8,6 +8,9 @@ import numpy as np
 
 from adatap.runtime.jit import kernel
 
+#: So many columns' thresholds and gains fit in the fastest cache.
+_STRETCH = 2048
+
 
 @kernel
 def soft_threshold(u: np.ndarray, out: np.ndarray, threshold: float) -> int:
@@ -64,14 +67,28 @@ def segmented_vamp_change(
 ) -> np.ndarray:
     """`vamp_change` on rows cut at `edges`. Segment s of row r takes entry ``[kinds[r], s]`` of the tables."""
     sums = np.zeros(4)
-    for row in range(len(u)):
-        for s in range(len(edges) - 1):
-            a, b, kind = edges[s], edges[s + 1], kinds[row]
-            parts = vamp_change(
-                u[row, a:b], out_v[row, a:b], out_change[row, a:b], thresholds[kind, s], gains[kind, s], length, large
-            )
-            for j in range(4):
-                sums[j] += parts[j]
+    # Segments are too short for fast loops, so their entries are first spread over a stretch of columns.
+    threshold, gain = np.empty(_STRETCH, u.dtype), np.empty(_STRETCH, u.dtype)
+    for left in range(0, u.shape[1], _STRETCH):
+        right = min(left + _STRETCH, u.shape[1])
+        for row in range(len(u)):
+            if row == 0 or kinds[row] != kinds[row - 1]:
+                for s in range(len(edges) - 1):
+                    a, b = max(edges[s] - left, 0), max(min(edges[s + 1], right) - left, 0)
+                    threshold[a:b], gain[a:b] = thresholds[kinds[row], s], gains[kinds[row], s]
+            values, v, change = u[row, left:right], out_v[row, left:right], out_change[row, left:right]
+            squares = overlap = norm = outliers = u.dtype.type(0)
+            for i in range(values.size):
+                value = values[i]
+                move = (value - v[i]) - gain[i] * min(max(value, -threshold[i]), threshold[i])
+                squares += move * move
+                overlap += move * change[i]
+                norm += value * value
+                outliers += u.dtype.type(abs(move) > large)
+                change[i] = move
+                v[i] += length * move
+            for j, part in enumerate((squares, overlap, norm, outliers)):
+                sums[j] += part
     return sums
 
 

@@ -34,6 +34,7 @@ def vamp(
     max_iter: int,
     start: np.ndarray | None = None,
     frozen: bool = False,
+    first_length: float | None = None,
     tick: Callable[[], None] | None = None,
 ) -> Messages:
     """Iterate until the estimate is within `tol` standard errors of its limit, in root mean square.
@@ -46,10 +47,13 @@ def vamp(
         v = v + length (new - v)                    (4) a damped step towards it
 
     `start` is a first `v`, and is left unchanged. A `frozen` shrinkage skips (2). `tick` is called each iteration.
+    `first_length` replaces the cautious length of the first step.
     """
     u, v, change = (aligned_empty((data.size,), data.dtype) for _ in range(3))
     v[:], change[:] = 0 if start is None else start, 0
     control, real = Control(data, tol, shrinkage.period, frozen), np.finfo(data.dtype).dtype.type
+    if first_length is not None:
+        control.damping.length = first_length
 
     for iteration in range(1, max_iter + 1):
         is_zero = iteration == 1 and start is None
