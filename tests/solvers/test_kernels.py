@@ -33,9 +33,10 @@ def test_vamp_change_is_the_onsager_corrected_threshold(size, threshold):
     np.testing.assert_allclose([change, v], [move, moved], atol=1e-12)
 
 
-def test_segmented_vamp_change():
-    (u, v, change), (thresholds, gains) = arrays(3, 5, 40), np.abs(arrays(2, 2, 3))
-    kinds, edges = np.array([0, 1, 1, 0, 1]), np.array([0, 1, 9, 40])
+@pytest.mark.parametrize("columns", [40, 5000])
+def test_segmented_vamp_change(columns):
+    (u, v, change), (thresholds, gains) = arrays(3, 5, columns), np.abs(arrays(2, 2, 3))
+    kinds, edges = np.array([0, 1, 1, 0, 1]), np.array([0, 1, columns // 2, columns])
     limit, gain = (np.repeat(table[kinds], np.diff(edges), axis=1) for table in (thresholds, gains))
     move = u - gain * np.clip(u, -limit, limit) - v
     sums = kernels.segmented_vamp_change(u, v, change, kinds, edges, thresholds, gains, 0.0, 1.0)

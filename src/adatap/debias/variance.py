@@ -53,7 +53,10 @@ def correlation_factors(
     typical = variance.mean(tuple(range(-len(design.layout.axes), 0)), np.float64, keepdims=True)
     inverse = np.divide(1, typical, out=np.zeros_like(typical), where=typical > 1e-30)
     bands = transform.bands()
-    return np.clip(1 + bands.sums(covariance * inverse, range(variance.ndim - len(design.layout.axes))) / bands.sizes, *FACTOR_RANGE)
+    return np.clip(
+        1 + bands.sums(covariance * inverse, range(variance.ndim - len(design.layout.axes))) / bands.sizes,
+        *FACTOR_RANGE,
+    )
 
 
 def cautious(factors: np.ndarray) -> np.ndarray:
