@@ -31,7 +31,7 @@ def standard_errors(
     if covariance is not None:
         factors = correlation_factors(covariance, variance, design, transform)
         variance *= transform.bands().spread(factors.astype(variance.dtype))
-    evidence = Evidence(estimate.coefficients, variance, estimate.loo_error, design.rate)
+    evidence = Evidence(estimate.coefficients, variance, estimate.loo_error, design.rate, estimate.residuals)
     noise, notes = model.resolve(evidence), model.notes(evidence)
     if factors is not None:
         variance *= transform.bands().spread((cautious(factors) / factors).astype(variance.dtype))

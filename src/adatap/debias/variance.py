@@ -40,7 +40,8 @@ def sampling_variance(residuals: np.ndarray, design: Design, transform: Transfor
     errors, factor = residuals, (1 - design.chance) / design.chance**2
     if np.ndim(factor):
         errors, factor = residuals * np.sqrt(factor, dtype=residuals.real.dtype), 1.0
-    sums = np.concatenate(over_chunks(power_sums, (errors.reshape(-1, errors.shape[-1]),)))
+    sizes = design.by_draw(errors)
+    sums = np.concatenate(over_chunks(power_sums, (sizes.reshape(-1, sizes.shape[-1]),)))
     second, fourth = sums.reshape(design.layout.groups, -1, 2).sum(1).T
     terms = np.divide(second**2, fourth, out=np.full_like(second, np.inf), where=fourth > 0)
     return transform.variance(errors, factor), terms

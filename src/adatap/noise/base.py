@@ -27,12 +27,14 @@ class Evidence:
     estimate, variance : an unbiased estimate of the complete recording's DCT, and its variance about that.
     loo_error : the mean squared error of predicting a pixel from the others, which includes any independent noise.
     rate : the share of the pixels that was observed.
+    residuals : each observed sample less its prediction from the others, where there are such predictions.
     """
 
     estimate: np.ndarray
     variance: np.ndarray
     loo_error: float
     rate: float
+    residuals: np.ndarray | None = None
 
     @cached_property
     def white_variance(self) -> float:

@@ -55,6 +55,10 @@ class Design(ABC):
         """Whether so little is missing that it is better taken as a few fixed gaps than as a random draw."""
         return False
 
+    def by_draw(self, errors: np.ndarray) -> np.ndarray:
+        """The size of each draw's `errors` in each group. They differ if a draw has several samples, as with coils."""
+        return errors
+
     @abstractmethod
     def contradictions(self) -> list[str]:
         """Warnings that the mask was not drawn in this way."""
