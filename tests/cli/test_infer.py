@@ -35,6 +35,7 @@ def test_the_default_run_writes_everything(run):
         "restored.png",
         "result.npz",
         "significant.csv",
+        "spectrum.csv",
         "summary.json",
         "report.html",
     }

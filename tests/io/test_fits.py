@@ -91,6 +91,13 @@ def test_a_flag_for_detected_sources_is_not_a_bad_pixel(frame, values, valid):
     assert np.array_equal(read_image(path).observed, valid)
 
 
+def test_other_names_for_the_image_and_one_plane_of_flags_for_a_cube(frame, values, valid):
+    picture = read_image(frame(N2=np.stack([values] * 3), PIXELDQ=(~valid).astype("i4"), RMS=np.stack([values] * 3)))
+    assert np.array_equal(picture.observed, [valid] * 3)
+    assert picture.noise_std is not None
+    assert np.array_equal(read_image(frame(SKY_FLUX=0 * values, FLUX=values)).pixels, values)
+
+
 def test_several_chips_are_listed_and_keep_their_own_errors(tmp_path, values, refused):
     planes = [fits.ImageHDU(values * ver, name=name, ver=ver) for ver in (1, 2) for name in ("SCI", "ERR")]
     fits.HDUList([fits.PrimaryHDU(), *planes]).writeto(path := tmp_path / "a.fits")

@@ -8,14 +8,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from adatap.batch.finding import find_images, is_folder
 from adatap.batch.inputs import checked_header
 from adatap.batch.job import Job, job_bytes
-from adatap.batch.planning import BATCH_TABLE, find_images, plan_jobs
+from adatap.batch.planning import BATCH_TABLE, plan_jobs
 from adatap.batch.resume import Outcome, Work, failure, require_same_settings
 from adatap.batch.settings import Settings, as_paths
 from adatap.errors import InputError, emit, silenced
 from adatap.io.decoding import FilePath
 from adatap.io.folder import Earlier, output_folder, writable
+from adatap.io.formats.signatures import is_zarr
+from adatap.io.formats.source import ChannelAxis
 from adatap.io.summary import read_summary, write_summary
 from adatap.io.tables import write_table
 from adatap.parallel.executor import Executor
@@ -24,7 +27,8 @@ from adatap.runtime.arguments import MAX_PIXELS
 from adatap.runtime.memory import available_memory
 from adatap.runtime.threads import thread_limit
 
-_COLUMNS = ("observed_fraction", "noise_std", "lam", "median_stderr", "significant", "converged")
+_COLUMNS = ("observed_fraction", "noise_std", "lam", "median_stderr", "significant", "converged", "guarantee")
+_ROLES = {"noise_map": "noise", "labels": "labels", "probabilities": "image", "noise_sample": "image"}
 
 
 def infer_files(
@@ -36,9 +40,18 @@ def infer_files(
     missing_values: float | Iterable[float] = (),
     probabilities: FilePath | None = None,
     regions: FilePath | Iterable[FilePath] = (),
+    labels: FilePath | None = None,
+    dataset: str | int | None = None,
+    bad_bits: int | None = None,
+    channel_axis: ChannelAxis = "auto",
     page: int | None = None,
     pages: bool = False,
     noise_std: Any = None,
+    noise_map: FilePath | None = None,
+    noise_map_kind: str | None = None,
+    poisson: Any = None,
+    noise_sample: FilePath | None = None,
+    predictor: Any = None,
     lam: Any = None,
     shrinkage: str = "auto",
     calibrate: bool | None = None,
@@ -60,10 +73,9 @@ def infer_files(
 ) -> list[Outcome]:
     """Do what ``adatap infer`` does, and return an `Outcome` for each image, in order.
 
-    If `images` is the path of one file, its results go into `output` itself and a failure is raised. A list
-    (even of one), a folder, or ``pages=True`` makes a batch: each image gets a folder under `output`, a
-    failure is recorded while the rest finish, what is finished and unchanged is skipped, and ``batch.csv``
-    sums up.
+    If `images` is the path of one file or Zarr store, its results go into `output` itself and a failure is raised.
+    A list (even of one), a folder, or ``pages=True`` makes a batch: each image gets a folder under `output`, a
+    failure is recorded while the rest finish, what is finished and unchanged is skipped, and ``batch.csv`` sums up.
 
     Parameters
     ----------
@@ -71,8 +83,14 @@ def infer_files(
     missing_values : pixel values that mean missing.
     probabilities : a file that holds each pixel's probability of being observed.
     regions : mask files of regions whose means are wanted. Two also give their contrast.
+    labels : an image of whole numbers, 0 for the background. Each region's mean and sum go to ``regions.csv``.
+    dataset, bad_bits, channel_axis : as in `read_image`. `bad_bits` also applies to the file `missing`.
+    noise_map : a file of standard deviations, variances or weights. By default an image's own error plane is used.
+    noise_map_kind : "std", "variance" or "weight", if the map's name or header does not say.
+    poisson : the gain of photon noise, or (gain, read_std), or (gain, read_std, offset); see `PoissonNoise`.
+    noise_sample : a frame of noise alone; see `CorrelatedNoise`.
     page, pages : take one page of each stack, or every page separately, instead of a volume.
-    noise_std, lam, shrinkage, calibrate, sampling, solver, backend, seed : as in `infer_image`.
+    noise_std, predictor, lam, shrinkage, calibrate, sampling, solver, backend, seed : as in `infer_image`.
     level : the level of the intervals that are written out.
     alpha, correction : as in `Result.significant`.
     report : whether to write ``report.html``.
@@ -81,21 +99,43 @@ def infer_files(
     threads : the total on this machine (all cores by default), or for each task on a cluster (one).
     client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see the same paths.
     progress : called with the fraction done.
+
+    Returns
+    -------
+    outcomes : for each image its `path`, `page`, `folder`, `status`, `error` and `summary`.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     [done] = infer_files("examples/data/damaged.png", folder, missing_values=0, lam=20, report=False)
+    >>> done.status, done.summary["guarantee"]
+    ('done', 'design')
     """
     settings, executor = Settings.among(locals()), Executor(threads, client, scheduler)
     if pages and page is not None:
         raise InputError("Ask for one page or for all pages, not both.")
     paths, folder, progress = as_paths("images", images), Path(output), progress or checkpoint
     masks = settings.files().values()
-    for mask in masks:  # A bad mask is one error, not one for each image.
-        checked_header(mask, 0 if pages or page is not None else None, max_pixels)
-    if isinstance(images, str | os.PathLike) and not os.path.isdir(images) and not pages:
+    _check_companions(settings, 0 if pages or page is not None else None)
+    for store in filter(is_zarr, (*paths, *masks)):
+        if folder.resolve().is_relative_to(store.resolve()):
+            raise InputError(f"{folder} lies inside the input {store}. Choose another output folder.")
+    if isinstance(images, str | os.PathLike) and not is_folder(images) and not pages:
         outcomes = [_run_one(Job(paths[0], page, folder), settings, force, executor, progress)]
     else:
-        jobs = plan_jobs(find_images(paths, masks), folder, page, pages)
-        outcomes = _run_many(jobs, folder, settings, force, executor, progress)
+        files, passed_over = find_images(paths, masks)
+        jobs = plan_jobs(files, folder, page, pages, settings)
+        outcomes = _run_many(jobs, passed_over, folder, settings, force, executor, progress)
     emit(f"{done.path}: {message}" for done in outcomes for message in done.summary.get("warnings", ()))
     return outcomes
+
+
+def _check_companions(settings: Settings, page: int | None) -> None:
+    """A bad mask or map is one error, not one for each image."""
+    for name, path in settings.files().items():
+        role = _ROLES.get(name, "mask")
+        checked_header(path, page, settings.max_pixels, role=role, beside=settings.dataset)
 
 
 def _run_one(
@@ -112,6 +152,7 @@ def _run_one(
 
 def _run_many(
     jobs: Sequence[Job],
+    passed_over: Sequence[Path],
     folder: Path,
     settings: Settings,
     force: bool,
@@ -140,7 +181,9 @@ def _run_many(
         write_table(staging / BATCH_TABLE, rows)
         counts = Counter(outcome.status for outcome in outcomes)
         content = {status: counts[status] for status in ("done", "skipped", "failed")}
-        write_summary(staging, "batch", {**content, "images": rows, "settings": settings.record()})
+        write_summary(
+            staging, "batch", {**content, "images": rows, "passed_over": passed_over, "settings": settings.record()}
+        )
     return outcomes
 
 
@@ -149,7 +192,7 @@ def _largest_need(jobs: Sequence[Job], settings: Settings) -> float:
     needs = [0.0]
     for path, page in {job.path: job.page for job in reversed(jobs)}.items():
         with suppress(Exception):  # Whatever is wrong with the file, its own job reports it.
-            needs.append(job_bytes(checked_header(path, page, settings.max_pixels), settings))
+            needs.append(job_bytes(checked_header(path, page, settings.max_pixels, **settings.request()), settings))
     available = available_memory()
     return max(need for need in needs if need <= available)
 

@@ -10,26 +10,30 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from adatap.batch.inputs import Inputs, checked_header, digest, read_inputs
+from adatap.batch.digests import digest
+from adatap.batch.inputs import Inputs, checked_header, read_inputs
+from adatap.batch.measurements import label_rows, spectrum_rows
 from adatap.batch.regions import region_rows
 from adatap.batch.settings import Settings
-from adatap.errors import InputError
+from adatap.errors import InputError, silenced
 from adatap.imaging.memory import bytes_needed
 from adatap.imaging.options import Options
 from adatap.io.folder import Earlier, check_targets, output_folder
 from adatap.io.picture import Header
-from adatap.io.restored import restored_suffix, write_restored
+from adatap.io.restored import holds_errors, restored_suffix, write_restored
 from adatap.io.summary import write_summary
-from adatap.io.tables import write_coefficients
+from adatap.io.tables import write_coefficients, write_table
 from adatap.runtime.memory import require_memory
 
 if TYPE_CHECKING:
     from adatap.results.image import ImageResult
 
 RESULT, TABLE, REPORT, RESTORED = "result.npz", "significant.csv", "report.html", "restored"
+SPECTRUM, REGIONS = "spectrum.csv", "regions.csv"
 
 _FITTING_SHARE = 0.8
 _BYTES_FOR_REPORT, _BYTES_FOR_REGIONS = 12, 60  # For each pixel, as measured.
+_DIGITS_OF_SUMS = 12  # The sum of a large region can be known to more than the usual seven.
 _drawing = threading.Lock()  # matplotlib is not thread-safe.
 
 
@@ -51,12 +55,11 @@ class Job:
 def job_bytes(header: Header, settings: Settings) -> float:
     """The peak memory of a job: its pixels and masks, and the inference or what is then made of its result."""
     size = float(math.prod(header.shape))
-    masks = 3 + len(settings.regions) + 8 * (settings.probabilities is not None)
+    maps = settings.probabilities, settings.noise_map, settings.noise_sample, settings.labels
+    masks = 3 + len(settings.regions) + 8 * sum(path is not None for path in maps)
     needed = partial(bytes_needed, header.shape, header.dtype, header.channel_axis)
-    fitting, least = (
-        needed(settings.options, "probabilities" if settings.probabilities else "pixels"),
-        needed(Options(shrinkage="lasso")),
-    )
+    design = "probabilities" if settings.probabilities else "fixed" if settings.sampling == "fixed" else "pixels"
+    fitting, least = needed(settings.options, design), needed(Options(shrinkage="lasso"))
     writing = least + size * (_BYTES_FOR_REGIONS if settings.regions else _BYTES_FOR_REPORT * settings.report)
     return size * (header.dtype.itemsize + masks) + max(fitting, writing)
 
@@ -69,24 +72,32 @@ def run_job(
     progress: Callable[[float], None],
 ) -> dict[str, Any]:
     """Write the job's folder, whole or not at all, and return its summary. No file in `inputs` is touched."""
-    header = checked_header(job.path, job.page, settings.max_pixels)
+    header = checked_header(job.path, job.page, settings.max_pixels, **settings.request())
     what = f"{job.path}: an image of {header.pixel_count:,} pixels"
     require_memory(job_bytes(header, settings), what, "Use a part of it, or a machine with more memory.")
-    names = {RESULT, TABLE, *([REPORT] if settings.report else [])}
+    names = {RESULT, TABLE, SPECTRUM, *([REGIONS] if settings.labels else []), *([REPORT] if settings.report else [])}
     with output_folder(job.folder, names, earlier=earlier, inputs=inputs) as staging:
         fingerprint = job.fingerprint(settings)
         given = read_inputs(job.path, job.page, settings)
         check_targets(job.folder, {RESTORED + restored_suffix(given.picture)}, earlier, inputs)
         result = _infer(job, given, settings, lambda fraction: progress(_FITTING_SHARE * fraction))
         regions, doubts = region_rows(result, given.regions, settings.level)
-        enforce_strictness(job, settings, (*result.warnings, *doubts))
+        with silenced() as further:
+            measured = None if given.labels is None else result.measure_regions(given.labels)
+            spectrum = spectrum_rows(result, given.picture, settings.level)
+        warnings = (*given.noise.warnings, *result.warnings, *doubts, *further)
+        enforce_strictness(job, settings, warnings)
         result.save(staging / RESULT)
-        result = replace(result, warnings=(*result.warnings, *doubts))
-        write_restored(staging / RESTORED, result.restored, given.picture)
+        stderr = result.pixel_stderr if holds_errors(given.picture) else None
+        write_restored(staging / RESTORED, result.restored, given.picture, stderr, result.observed)
+        result = replace(result, warnings=warnings)
         chosen = result.significant(settings.alpha, settings.correction)
         significant = write_coefficients(
             staging / TABLE, result, chosen, level=settings.level, channel_axis=result.channel_axis
         )
+        write_table(staging / SPECTRUM, spectrum)
+        if measured is not None:
+            write_table(staging / REGIONS, label_rows(measured, settings.level), digits=_DIGITS_OF_SUMS)
         progress(0.9)
         if settings.report:
             _write_report(staging / REPORT, job, given, result, settings, regions)
@@ -97,6 +108,7 @@ def run_job(
             "warnings": result.warnings,
             "notes": (*given.notes, *result.notes),
             **_figures(result),
+            "noise_source": given.noise.source,
             "significant": significant,
             "regions": regions,
             "settings": settings.record(),
@@ -118,9 +130,9 @@ def _infer(job: Job, given: Inputs, settings: Settings, progress: Callable[[floa
             given.picture.pixels,
             observed=given.observed,
             channel_axis=given.picture.channel_axis,
-            noise_std=settings.noise_std,
             sampling=settings.sampling if given.probabilities is None else given.probabilities,
             progress=progress,
+            **given.noise.arguments,
             **vars(settings.options),
         )
     except InputError as error:
@@ -158,11 +170,14 @@ def _facts(given: Inputs) -> dict[str, Any]:
         "shape": picture.pixels.shape,
         "dtype": picture.pixels.dtype.name,
         "channel_axis": picture.channel_axis,
+        "dataset": picture._origin.name or None,
+        "spacing": picture.spacing,
+        "spacing_units": picture.spacing_units,
     }
 
 
 def _figures(result: "ImageResult") -> dict[str, Any]:
-    how = ("shrinkage", "sampling", "calibrated", "solver", "converged", "iterations")
+    how = ("guarantee", "rests_on", "shrinkage", "sampling", "calibrated", "solver", "converged", "iterations")
     return {
         **{name: getattr(result, name) for name in (*how, "lam", "noise_std", "loo_error", "risk")},
         "median_stderr": np.median(result.stderr),

@@ -1,74 +1,43 @@
-"""From the files and folders that were named to a list of jobs, each with a folder of its own."""
+"""From image files to a list of jobs, each with a folder of its own."""
 
 import hashlib
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from adatap.batch.job import Job
-from adatap.errors import InputError
-from adatap.io.folder import SET_ASIDE, file_identity, identities
+from adatap.batch.settings import Settings
 from adatap.io.images import inspect_image
-from adatap.io.summary import SUMMARY, read_summary
+from adatap.io.summary import SUMMARY
 
 BATCH_TABLE = "batch.csv"
 
-_IMAGE_SUFFIX = re.compile(r"\.(png|tiff?|jpe?g|webp|bmp|gif|p[bgpn]m|npy)", re.IGNORECASE)
+_ARRAY_SUFFIX = re.compile(r"\.(fits?|fts|fz|gz|dm[34]|mrcs?|map|h5|hdf5|nc4?|mat|zarr|[ct]sv|txt)$", re.IGNORECASE)
 _LONGEST_NAME = 80
 
 
-def find_images(paths: Sequence[Path], masks: Collection[Path]) -> list[Path]:
-    """The files among `paths` and the images under its folders, once each, without the run's own `masks`."""
-    excluded = identities(masks)
-    found: dict[str, Path] = {}
-    for path in paths:
-        files = list(_images_under(path)) if os.path.isdir(path) else [path]
-        if not files:
-            raise InputError(f"{path}: the folder holds no images.")
-        for file in files:
-            if file_identity(file) not in excluded:
-                found.setdefault(os.path.join(os.path.realpath(file.parent), file.name), file)
-    if not found:
-        raise InputError("No image was given, apart from any masks.")
-    return list(found.values())
-
-
-def _images_under(folder: Path) -> Iterator[Path]:
-    """Hidden files, linked folders and adatap's own output are passed over."""
-    try:
-        entries = sorted(folder.iterdir())
-    except OSError:
-        yield folder  # Reading it fails in turn, and is reported like any bad file.
-        return
-    summary = read_summary(folder)
-    for path in entries:
-        ours = summary and (path.name in summary["files"] or (path.name.startswith(SET_ASIDE) and os.path.isdir(path)))
-        if ours or path.name.startswith("."):
-            continue
-        if not os.path.isdir(path):
-            if _IMAGE_SUFFIX.fullmatch(path.suffix) or (os.path.isfile(path) and _page_count(path)):
-                yield path
-        elif not os.path.islink(path):
-            yield from _images_under(path)
-
-
-def _page_count(path: Path) -> int:
-    with suppress(Exception):  # Whatever is wrong with the file, its own job reports it.
-        return inspect_image(path).pages
-    return 0
-
-
-def plan_jobs(files: Sequence[Path], output: Path, page: int | None, by_page: bool) -> list[Job]:
+def plan_jobs(files: Sequence[Path], output: Path, page: int | None, by_page: bool, settings: Settings) -> list[Job]:
     jobs = []
-    for path, name in zip(files, folder_names(files), strict=True):
-        if by_page and (pages := _page_count(path)) > 1:
+    # A picture is named among the pictures alone, so that its folder stays when a table or a FITS file joins it.
+    pictures = [path for path in files if not _ARRAY_SUFFIX.search(path.name)]
+    names = dict(zip(files, folder_names(files), strict=True)) | dict(
+        zip(pictures, folder_names(pictures), strict=True)
+    )
+    for path, name in names.items():
+        if by_page and (pages := _page_count(path, settings)) > 1:
             jobs += [Job(path, number, output / name / f"page-{number:04d}") for number in range(pages)]
         else:
             jobs.append(Job(path, page, output / name))
     return jobs
+
+
+def _page_count(path: Path, settings: Settings) -> int:
+    with suppress(Exception):  # Whatever is wrong with the file, its own job reports it.
+        return inspect_image(path, **settings.request()).pages
+    return 0
 
 
 def folder_names(files: Sequence[Path]) -> list[str]:

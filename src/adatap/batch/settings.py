@@ -10,11 +10,14 @@ import numpy as np
 
 from adatap.errors import InputError
 from adatap.imaging.options import SAMPLINGS, Options
+from adatap.io.formats.quality import NOISE_PLURALS, NoiseKind
+from adatap.io.formats.source import ChannelAxis, Request
 from adatap.io.summary import plain
 from adatap.results.multiple_testing import CORRECTIONS
 from adatap.runtime.arguments import MAX_PIXELS, non_negative, one_of, probability
 
-_FILES = ("observed", "missing", "probabilities")
+_FILES = ("observed", "missing", "probabilities", "noise_map", "noise_sample", "labels")
+_NOISES = ("noise_std", "noise_map", "poisson", "noise_sample")
 
 # These change no number in a result; files are compared by their content.
 _INCIDENTAL = {"strict", "max_pixels", "report", "regions", *_FILES}
@@ -34,7 +37,15 @@ class Settings:
     missing_values: tuple[float, ...] = ()
     probabilities: Path | None = None
     regions: tuple[Path, ...] = ()
+    labels: Path | None = None
+    dataset: str | int | None = None
+    bad_bits: int | None = None
+    channel_axis: ChannelAxis = "auto"
     noise_std: Any = None
+    noise_map: Path | None = None
+    noise_map_kind: NoiseKind | None = None
+    poisson: tuple[float, ...] | None = None
+    noise_sample: Path | None = None
     sampling: str = "auto"
     level: float = 0.95
     alpha: float = 0.05
@@ -48,6 +59,17 @@ class Settings:
             raise InputError("Give a mask of the observed pixels or one of the missing pixels, not both.")
         for value in () if self.noise_std is None else np.ravel(self.noise_std).tolist():
             non_negative("noise_std", value)
+        if len(given := [name for name in _NOISES if getattr(self, name) is not None]) > 1:
+            first, second = (f"{name} (--{name.replace('_', '-')})" for name in given[:2])
+            raise InputError(f"Give {first} or {second}, not both: each describes all of the noise.")
+        one_of("noise_map_kind", self.noise_map_kind, (*NOISE_PLURALS, None))
+        if self.noise_map_kind is not None and self.noise_map is None:
+            raise InputError("The kind of a noise map was given, but no map. Give it with noise_map (--noise-map).")
+        if self.poisson is not None:
+            self.poisson_noise()
+        if callable(self.options.predictor):
+            raise InputError("A summary cannot record a function, so pass your own predictor to infer_image.")
+        Request(**self.request())
         one_of("sampling", self.sampling, SAMPLINGS)
         if self.probabilities is not None and self.sampling != "auto":
             raise InputError("A map of probabilities is itself the sampling design. Leave out sampling.")
@@ -62,8 +84,18 @@ class Settings:
         values = given["missing_values"]
         given["missing_values"] = tuple(values) if isinstance(values, Iterable) else (values,)
         given["regions"] = as_paths("regions", given["regions"])
+        given["poisson"] = _as_poisson(given["poisson"])
         given |= {name: as_path(name, given[name]) for name in _FILES}
         return cls(options=Options.among(arguments), **given)
+
+    def request(self) -> dict[str, Any]:
+        """The arguments of `read_image` that say which array of a file is the image, and how to take it."""
+        return {"dataset": self.dataset, "bad_bits": self.bad_bits, "channel_axis": self.channel_axis}
+
+    def poisson_noise(self) -> Any:
+        from adatap.noise.poisson import PoissonNoise
+
+        return PoissonNoise(*self.poisson or ())
 
     def files(self) -> dict[str, Path]:
         """The masks and maps that every image of the run shares, by their role."""
@@ -84,6 +116,16 @@ class Settings:
         """The settings that would give another result than those `recorded` in a summary."""
         mine, theirs = self.record(), Settings().record() | dict(recorded)
         return [name for name in mine if name not in _INCIDENTAL and theirs[name] != mine[name]]
+
+
+def _as_poisson(given: Any) -> tuple[float, ...] | None:
+    """The gain, read noise and offset, of which the last two may be left out; or those of a `PoissonNoise`."""
+    if given is None:
+        return None
+    values = np.ravel([given.gain, given.read_std, given.offset] if hasattr(given, "read_std") else given)
+    if values.dtype.kind not in "uif" or not 1 <= values.size <= 3:
+        raise InputError(f"poisson must be the gain, then perhaps the read noise and the offset; got {given!r}.")
+    return (*map(float, values), 0.0, 0.0)[:3]
 
 
 def as_paths(name: str, given: Any) -> tuple[Path, ...]:

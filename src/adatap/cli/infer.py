@@ -27,15 +27,42 @@ def infer(
     missing_value: Annotated[
         list[float] | None, Option(metavar="V", help="A pixel value that means missing. May be repeated.")
     ] = None,
+    bad_bits: Annotated[
+        str | None, Option(metavar="N", help="The flags of a DQ plane that mean missing, such as 1,4.  [default: any]")
+    ] = None,
+    dataset: Annotated[
+        str | None, Option(metavar="NAME", help="Which image of a file to use: an HDU, a path, a variable or a column.")
+    ] = None,
+    channel_axis: Annotated[
+        str, Option(metavar="auto|none|N", help="Which of the stored axes holds channels, counted from 0.")
+    ] = "auto",
     noise_std: Annotated[
         str | None,
         Option(
             metavar="S",
-            help="The noise level in the image's units, or one per channel.  [default: estimated]",
+            help="The noise level in the image's units, or one per channel.  "
+            "[default: the file's error plane, or estimated]",
         ),
     ] = None,
+    noise_map: Annotated[
+        Path | None, Option(metavar="FILE", help="Each pixel's standard deviation, variance or weight.")
+    ] = None,
+    noise_map_kind: Annotated[
+        str | None, Option(metavar="std|variance|weight", help="What the map holds.  [default: as its name says]")
+    ] = None,
+    poisson: Annotated[
+        str | None,
+        Option(metavar="GAIN[,READ[,OFFSET]]", help="Photon noise: a photon's value, the read noise, and the bias."),
+    ] = None,
+    noise_sample: Annotated[
+        Path | None, Option(metavar="FILE", help="A frame of noise alone, if the noise is correlated.")
+    ] = None,
     sampling: Annotated[
-        str, Option(metavar="auto|pixels|rows|columns", help="What was drawn at random; auto reads the mask.")
+        str,
+        Option(
+            metavar="auto|pixels|rows|columns|fixed",
+            help="What was drawn at random; fixed is for any other mask. auto tells from the mask.",
+        ),
     ] = "auto",
     probabilities: options.Probabilities = None,
     region: Annotated[
@@ -44,6 +71,9 @@ def infer(
             metavar="MASK",
             help="Estimate the mean where MASK is white. May be repeated; two give a contrast.",
         ),
+    ] = None,
+    labels: Annotated[
+        Path | None, Option(metavar="FILE", help="Measure each numbered region of FILE, into regions.csv.")
     ] = None,
     pages: Annotated[bool, Option("--pages", help="Take a stack page by page, instead of as a volume.")] = False,
     page: options.Page = None,
@@ -70,23 +100,27 @@ def infer(
 ) -> None:
     """Restore images, with an interval for every DCT coefficient.
 
-    Each IMAGE is a PNG, TIFF, JPEG, WebP, BMP, GIF, PGM, PPM or .npy file, or a folder of them. Transparent
-    and NaN pixels count as missing without a mask. The intervals hold when the observed pixels were chosen at
-    random; other masks get a warning.
+    Each IMAGE is a picture (PNG, TIFF, JPEG and others), a FITS, DM3, DM4, MRC, HDF5, netCDF, Zarr, .mat, .npy
+    or CSV file, or a folder of them. What the file marks as missing needs no mask, and its own error plane is
+    used. The summary says what the intervals rest on: a random mask, or else a model of the picture.
 
-    For one image DIR gets the restored image, result.npz, significant.csv, summary.json and report.html. For
-    several, each gets such a folder, batch.csv sums them up, and a rerun skips what is finished.
+    For one image DIR gets the restored image, result.npz, significant.csv, spectrum.csv, summary.json and
+    report.html. For several, each gets such a folder, batch.csv sums them up, and a rerun skips what is finished.
 
     \b
     Examples:
       adatap infer photo.png --observed mask.png -o results
-      adatap infer scans/ --missing-value 0 --noise-std 12 -o results
+      adatap infer frame.fits --labels sources.fits -o results
+      adatap infer scans/ --missing-value 0 --poisson 0.5,3 -o results
     """
     keywords: dict[str, Any] = options.passed_on(locals(), "images", "missing_value", "region", "no_report") | {
         "missing_values": missing_value or (),
         "regions": region or (),
         "report": not no_report,
         "noise_std": options.per_channel("--noise-std", noise_std),
+        "poisson": options.poisson(poisson),
+        "bad_bits": options.bits(bad_bits),
+        "channel_axis": options.axis(channel_axis),
         "correction": None if correction.lower() == "none" else correction,
     }
     with terminal.progress_bar("Working", quiet) as progress, silenced():
@@ -115,7 +149,8 @@ def _result_lines(outcome: "Outcome") -> Iterator[str]:
     shape = " x ".join(map(str, summary["input"]["shape"]))
     share = summary["observed_fraction"]
     yield f"{_name(outcome)}: {shape} {summary['input']['dtype']}, {share:.1%} observed"
-    source = "estimated" if settings["noise_std"] is None else "given"
+    yield f"  {summary['rests_on']} (guarantee: {summary['guarantee']})"
+    source = summary["noise_source"]
     penalty = "" if summary["lam"] is None else f", lam {figures(summary['lam'])}"
     yield f"  {summary['shrinkage']} shrinkage{penalty}; noise std {figures(summary['noise_std'])} ({source})"
     yield (
@@ -137,15 +172,24 @@ def _region_line(region: dict[str, Any], level: float) -> str:
 
 
 def _batch_lines(outcomes: list["Outcome"], output: Path) -> Iterator[str]:
-    yield f"{'status':<8}{'observed':>9}{'median stderr':>15}{'significant':>13}{'warnings':>10}  image"
+    from adatap.io.summary import read_summary
+
+    yield "status   observed  guarantee  median stderr  significant  warnings  image"
     for outcome in outcomes:
-        cells = " " * 47
+        cells = " " * 58
         if summary := outcome.summary:
             cells = (
-                f"{summary['observed_fraction']:>9.1%}{figures(summary['median_stderr']):>15}"
+                f"{summary['observed_fraction']:>9.1%}{summary.get('guarantee', 'design'):>11}"
+                f"{figures(summary['median_stderr']):>15}"
                 f"{summary['significant']:>13,}{len(summary['warnings']):>10}"
             )
         yield f"{outcome.status:<8}{cells}  {_name(outcome)}"
+    for sentence, guarantee in {o.summary.get("rests_on"): o.summary.get("guarantee") for o in outcomes}.items():
+        if sentence:
+            yield f"{guarantee}: {sentence}"
+    if tables := (read_summary(output) or {}).get("passed_over"):
+        more = f" and {len(tables) - 1:,} more" if len(tables) > 1 else ""
+        yield f"Passed over, as text that holds no image: {tables[0]}{more}"
     statuses = [outcome.status for outcome in outcomes]
     counts = ", ".join(f"{statuses.count(status):,} {status}" for status in ("done", "skipped", "failed"))
     yield f"{counts}. The table is {output / 'batch.csv'}"

@@ -1,12 +1,17 @@
 """The options that several commands share."""
 
+import re
 from collections.abc import Mapping
+from functools import reduce
+from operator import or_
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from adatap.errors import InputError
+
+_MOST_LISTED = 4  # Of more channels than this, as in a spectrum image, only the range is shown.
 
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
 Force = Annotated[bool, Option("--force", help="Replace earlier results. Inputs are never overwritten.")]
@@ -67,8 +72,36 @@ def per_channel(flag: str, text: str | None) -> float | tuple[float, ...] | None
     return values[0] if len(values) == 1 else values
 
 
+def bits(text: str | None) -> int | None:
+    """The value of ``--bad-bits``: a number, in hexadecimal too, or several that are combined."""
+    try:
+        return None if text is None else reduce(or_, (int(part, 0) for part in re.split("[,+|]", text)))
+    except ValueError:
+        raise InputError(f"--bad-bits takes the flags' values, such as 21, 1,4,16 or 0x15; got {text!r}.") from None
+
+
+def axis(text: str) -> int | str | None:
+    """The value of ``--channel-axis``."""
+    if text.lower() in ("auto", "none"):
+        return "auto" if text.lower() == "auto" else None
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"--channel-axis takes the number of an axis, none or auto; got {text!r}.") from None
+
+
+def poisson(text: str | None) -> tuple[float, ...] | None:
+    try:
+        return None if text is None else tuple(map(float, text.split(",")))
+    except ValueError:
+        raise InputError(f"--poisson takes GAIN, GAIN,READ or GAIN,READ,OFFSET, such as 0.5,3; got {text!r}.") from None
+
+
 def figures(value: float | list[float] | None) -> str:
     """A number of a summary, or its numbers for the channels, as text."""
+    if isinstance(value, list) and len(value) > _MOST_LISTED:
+        known = [each for each in value if each is not None]
+        return f"{figures(min(known, default=None))} to {figures(max(known, default=None))}"
     if isinstance(value, list):
         return ", ".join(map(figures, value))
     return "none" if value is None else f"{value:.4g}"

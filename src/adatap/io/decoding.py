@@ -66,9 +66,13 @@ def read_raster(path: FilePath, request: Request, max_pixels: float | None) -> t
 
 def require_one_array(header: Header) -> None:
     if header.series:
-        raise InputError(f"it holds several images: {', '.join(header.series)}. Pick one with dataset (--dataset).")
+        raise InputError(several_series(header))
     if not header.uniform:
         raise InputError(f"its {header.pages} pages differ in size or type. Pick one, or read it page by page.")
+
+
+def several_series(header: Header) -> str:
+    return f"it holds several images: {', '.join(header.series)}. Pick one with dataset (--dataset)."
 
 
 def _open(path: Path, request: Request, closing: ExitStack) -> Opened:

@@ -56,9 +56,10 @@ def read_mask(
 
 
 def read_mask_with_notes(
-    path: FilePath, request: Request, max_pixels: int | None
+    path: FilePath, request: Request | None = None, max_pixels: int | None = MAX_PIXELS
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """`read_mask`, returning its notes in place of raising them."""
+    request = request or Request(role="mask")
     header, raster = read_raster(path, request, max_pixels)
     notes = []
     if raster.missing is not None and header.format not in PICTURE_FORMATS:

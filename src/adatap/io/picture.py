@@ -18,6 +18,7 @@ class Origin:
     axes: tuple[Axis, ...] = ()  # The picture's, without that of the channels.
     index: tuple[slice, ...] = ()  # The part of the stored array that was read, if the format stores arrays.
     channel_axis: int | None = None  # Among the stored axes.
+    weighted: bool = False  # Whether the noise was read from weights, which are often only relative.
     kept: Any = None  # What the format's writer copies: a header, tags, coordinates or a dialect.
 
     def as_stored(self, values: np.ndarray) -> np.ndarray:

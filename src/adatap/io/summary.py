@@ -19,7 +19,8 @@ SUMMARY = "summary.json"
 #: Raise this whenever a key changes its meaning or goes.
 SUMMARY_VERSION = 1
 
-_LIBRARIES = ("numpy", "scipy", "numba", "pyfftw", "PIL", "tifffile", "imagecodecs", "distributed")
+_LIBRARIES: tuple[str, ...] = ("numpy", "scipy", "numba", "pyfftw", "PIL", "tifffile", "imagecodecs", "distributed")
+_LIBRARIES += ("astropy", "h5py", "xarray", "zarr", "mrcfile", "rsciio")
 
 
 def plain(value: Any) -> Any:

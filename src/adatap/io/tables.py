@@ -53,19 +53,19 @@ def _digits(largest_z: float) -> int:
     return max(7, math.ceil(math.log10(min(max(largest_z, 1), 1e13))) + 4)
 
 
-def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]], digits: int = 7) -> None:
     """Write `rows`, which share their keys, so that a spreadsheet takes no text for a formula."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(rows[0])
-    writer.writerows([_cell(value) for value in plain(row).values()] for row in rows)
+    writer.writerow(rows[0] if rows else ())
+    writer.writerows([_cell(value, digits) for value in plain(row).values()] for row in rows)
     with atomic_write(path) as stream:
         stream.write(text.getvalue().encode(errors="backslashreplace"))
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, digits: int) -> Any:
     if isinstance(value, list):
         value = " ".join(f"{item:.7g}" if isinstance(item, float) else str(item) for item in value)
     if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")):
         return f"'{value}"
-    return f"{value:.7g}" if isinstance(value, float) else value
+    return f"{value:.{digits}g}" if isinstance(value, float) else value

@@ -51,7 +51,8 @@ def arranged(array: StoredArray, request: Request) -> Opened:
             index[axis] = slice(int(position), int(position) + 1)
         kept = kept[-2:]
     size, channels = tuple(shape[axis] for axis in kept), 1 if channel is None else shape[channel]
-    if request.channel_axis == "auto" and channel is None and sum(length > 1 for length in size) > 2:
+    in_space = all(axes[axis].name.lower() in ("x", "y", "z") for axis in kept)
+    if request.channel_axis == "auto" and channel is None and sum(n > 1 for n in size) > 2 and not in_space:
         notes += (f"Its {shape_text(shape)} values were read as one volume. {NOT_A_VOLUME}",)
     dtype = np.dtype(np.uint8) if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
 

@@ -56,7 +56,9 @@ def with_noise(image: Raster, plane: Raster, kind: NoiseKind, name: str) -> Rast
         std[plane.missing] = np.inf
     if not is_informative(std):
         return image.noting(f"{name} is empty, so it says nothing of the noise.")
-    image = replace(image, noise_std=std).noting(f"The noise was read from {name}, as {NOISE_PLURALS[kind]}.")
+    image = replace(image, noise_std=std, origin=replace(image.origin, weighted=kind == "weight")).noting(
+        f"The noise was read from {name}, as {NOISE_PLURALS[kind]}."
+    )
     unknown = np.isinf(std) if image.missing is None else np.isinf(std) & ~image.missing
     unknown &= ~np.isnan(image.samples)
     return image.without(unknown, f"{np.count_nonzero(unknown):,} pixels with no usable value in {name} are missing.")

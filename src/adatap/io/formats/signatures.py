@@ -72,6 +72,12 @@ def is_zarr(path: str | os.PathLike[str]) -> bool:
     return any(os.path.isfile(os.path.join(path, name)) for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
+def sidecars(path: Path) -> dict[str, Path]:
+    """Those that exist of the files in which GDAL keeps a TIFF's mask and its later metadata."""
+    beside = {suffix: Path(f"{path}{suffix}") for suffix in (".msk", ".aux.xml")}
+    return {suffix: file for suffix, file in beside.items() if os.path.isfile(file)}
+
+
 def _start(stream: BinaryIO) -> bytes:
     start = stream.read(2056)
     stream.seek(0)

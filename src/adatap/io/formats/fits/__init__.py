@@ -14,7 +14,6 @@ from adatap.io.formats.fits.header import axes_of, cards_of, shape_of
 from adatap.io.formats.fits.planes import Plane, entries_of, planes_of
 from adatap.io.formats.raster import TRUNCATED, Raster
 from adatap.io.formats.source import Source
-from adatap.io.picture import Origin
 
 _STORED = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 
@@ -47,7 +46,7 @@ def open_array(source: Source) -> StoredArray:
                 f"{image.name} was read, and not {', '.join(others[:9])}. Choose with dataset (--dataset)."
             )
         kept = None if image.hdu is hdus[0] else primary.copy(), image.hdu.header.copy()
-        return replace(part, metadata=cards, origin=Origin(image.name, kept=kept))
+        return replace(part, metadata=cards, origin=replace(part.origin, name=image.name, kept=kept))
 
     return StoredArray("FITS", shape, _dtype(image.hdu.header), read, axes_of(cards, shape))
 
@@ -103,7 +102,8 @@ def _values(hdu: Any, index: Index) -> Raster:
 
 
 def _without_flagged(image: Raster, flags: Plane, index: Index, bad_bits: int | None) -> Raster:
-    bad = quality.flagged(_values(flags.hdu, index).samples, bad_bits, cards_of(flags.hdu.header))
+    codes = _values(flags.hdu, index[-len(shape_of(flags.hdu)) :]).samples
+    bad = quality.flagged(codes, bad_bits, cards_of(flags.hdu.header))
     note = f"{np.count_nonzero(bad):,} pixels that are flagged in {flags.name} are missing."
     return image.without(bad, note + (" bad_bits (--bad-bits) picks the flags that count." if bad_bits is None else ""))
 

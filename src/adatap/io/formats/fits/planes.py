@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from adatap.io.formats import quality
@@ -30,10 +30,16 @@ class Plane:
     name: str
     kind: Kind | None
     family: tuple[str, int]
+    alone: bool = False  # Whether all the file's other planes are errors or flags.
 
     def describes(self, image: "Plane") -> bool:
-        related = image.kind in ("science", None) and self.kind not in ("science", None) and self.family == image.family
-        return related and shape_of(self.hdu) == shape_of(image.hdu)
+        """Whether this holds the errors or flags of `image`. One plane of flags may serve all of a cube's."""
+        if image.kind not in ("science", None) or self.kind in ("science", None):
+            return False
+        # A plain ERR also goes with an image of another name, such as that of a chip, if it is the only one.
+        related = self.family == image.family or (self.family == ("", image.family[1]) and image.alone)
+        shapes = shape_of(image.hdu), shape_of(image.hdu)[-2:] if self.kind == "flags" else ()
+        return related and shape_of(self.hdu) in shapes
 
 
 def planes_of(hdus: Any) -> list[Plane]:
@@ -48,7 +54,8 @@ def planes_of(hdus: Any) -> list[Plane]:
         version = hdu.ver + repeats[hdu.name, hdu.ver]  # Without EXTVER, the second SCI goes with the second ERR.
         repeats[hdu.name, hdu.ver] += 1
         planes.append(Plane(hdu, number, name, kind, (stem, max(version, 1))))
-    return planes
+    alone = sum(plane.kind in ("science", None) for plane in planes) == 1
+    return [replace(plane, alone=alone) for plane in planes]
 
 
 def _kind(hdu: Any) -> tuple[Kind | None, str]:
@@ -64,11 +71,16 @@ def _kind(hdu: Any) -> tuple[Kind | None, str]:
 
 def entries_of(planes: list[Plane], role: str) -> list[Entry]:
     """The planes to choose from. A plane of errors or flags also answers to the names of its image."""
-    any_science = any(plane.kind == "science" for plane in planes)
+    ranks = [_rank(plane) for plane in planes]
     entries = []
-    for plane in planes:
-        secondary = plane.kind != "science" if any_science else plane.kind is not None
+    for plane, rank in zip(planes, ranks, strict=True):
+        secondary = rank > min(ranks)
         named = [plane, *(image for image in planes if role != "image" and plane.describes(image))]
         aliases = [alias for p in named for alias in (str(p.number), p.hdu.name, f"{p.hdu.name},{p.hdu.ver}")]
         entries.append(Entry(plane.name, shape_of(plane.hdu), secondary, tuple(aliases)))
     return entries
+
+
+def _rank(plane: Plane) -> int:
+    """SCI comes before SKY_FLUX, which comes before an unknown name, and last come errors and flags."""
+    return bool(plane.family[0]) if plane.kind == "science" else 2 if plane.kind is None else 3

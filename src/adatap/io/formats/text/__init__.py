@@ -86,7 +86,10 @@ def open_array(source: Source) -> StoredArray:
 
 def _time_columns(table: Table) -> list[int]:
     """The columns that give each row's time or position: dates, a name that says so, or a first column that rises."""
-    names, body = [name.lower() for name in table.names], [row for row in table.body if not all(map(is_absent, row.cells))]
+    names, body = (
+        [name.lower() for name in table.names],
+        [row for row in table.body if not all(map(is_absent, row.cells))],
+    )
     if len(names) == 1:
         return [0] if times.are_dates([row.cells[0] for row in body]) else []
     if names[:2] == ["year", "month"] and len(names) > 2:

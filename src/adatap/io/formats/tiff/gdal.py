@@ -10,6 +10,7 @@ import tifffile
 
 from adatap.errors import InputError
 from adatap.io.formats.raster import equal
+from adatap.io.formats.signatures import sidecars
 from adatap.io.formats.source import Source
 
 METADATA, _NO_DATA = 42112, 42113
@@ -29,12 +30,6 @@ class NoData(NamedTuple):
 
     def __str__(self) -> str:
         return ", ".join(f"{value:g}" for value in dict.fromkeys(self.values))
-
-
-def sidecars(path: Path) -> dict[str, Path]:
-    """Those that exist of the files in which GDAL keeps a TIFF's mask and its later metadata."""
-    beside = {suffix: Path(f"{path}{suffix}") for suffix in (".msk", ".aux.xml")}
-    return {suffix: file for suffix, file in beside.items() if file.is_file()}
 
 
 def no_data(page: Any, path: Path | None) -> NoData | None:
