@@ -1,10 +1,12 @@
 """Figures 1 and 2 of Bayati, Erdogdu and Montanari, "Estimating LASSO risk and noise level".
 
     python examples/bayati_erdogdu_montanari.py           # n = 200 and 250, 5 draws, in seconds
-    python examples/bayati_erdogdu_montanari.py --full    # the paper's n = 4000 and 5000, 50 draws: hours
+    python examples/bayati_erdogdu_montanari.py --full    # the paper's n = 4000 and 5000, 50 draws: half an hour
 
 There are 2n unknowns, 10% of them +1 or -1, and the noise variance is 0.2 n. The paper's lambda is lam / n.
 Figure 1 has independent entries. In figure 2 neighbouring columns have the correlation 0.4.
+Each draw has a new signal and new noise at each lambda. The paper also draws a new matrix; here a figure's draws
+share one, so that all are right-hand sides of one call. The other estimates of the noise get the first 5 draws.
 """
 
 import argparse
@@ -16,7 +18,7 @@ from matplotlib.figure import Figure
 
 import adatap
 
-NOISE = 0.2
+NOISE, DRAWS_FOR_OTHERS = 0.2, 5
 LAMBDAS = np.linspace(0.1, 2, 20)
 NOISE_ESTIMATES = ("adatap", "scaled LASSO", "naive refit", "refitted CV")
 
@@ -26,15 +28,19 @@ def refit_variance(X, y, coef):
     chosen = X[:, coef != 0]
     if (free := len(y) - chosen.shape[1]) <= 0:
         return np.nan
-    fitted = chosen @ scipy.linalg.lstsq(chosen, y, lapack_driver="gelsy")[0] if chosen.size else 0
+    fitted = chosen @ np.linalg.solve(chosen.T @ chosen, chosen.T @ y)
     return np.sum((y - fitted) ** 2) / free
 
 
-def refitted_cross_validation(X, y, penalty):
+def refit_variances(X, Y, coefs):
+    return np.array([refit_variance(X, y, coef) for y, coef in zip(Y.T, coefs.T, strict=True)])
+
+
+def refitted_cross_validation(X, Y, penalties):
     """Select on each half of the rows, and refit on the other (Fan, Guo and Hao)."""
-    halves = [(X[start::2], y[start::2]) for start in (0, 1)]
-    fits = [adatap.lasso(A, b, penalty * len(b), tol=1e-3).coef for A, b in halves]
-    return np.mean([refit_variance(A, b, coef) for (A, b), coef in zip(halves, fits[::-1], strict=True)])
+    halves = [(np.asfortranarray(X[start::2]), Y[start::2]) for start in (0, 1)]
+    fits = [adatap.lasso(A, B, penalties * len(B), tol=1e-3).coef for A, B in halves]
+    return np.mean([refit_variances(A, B, coefs) for (A, B), coefs in zip(halves, fits[::-1], strict=True)], axis=0)
 
 
 def scaled_lasso(A, y):
@@ -56,25 +62,25 @@ def simulate(n, correlation, draws, rng):
     if correlation:
         precision = np.linalg.inv(scipy.linalg.toeplitz(np.r_[1, correlation, np.zeros(p - 2)]))
     angle = np.arcsin(2 * correlation) / 2  # A moving average of two terms has exactly this covariance.
-    rows, choices = [], []
-    for _ in range(draws):
-        white = rng.normal(size=(n, p + 1))
-        X = np.cos(angle) * white[:, 1:] + np.sin(angle) * white[:, :-1]
-        A = adatap.as_operator(X)
-        for penalty in LAMBDAS:
-            truth = rng.choice([0.0, 1, -1], p, p=[0.9, 0.05, 0.05])
-            y = X @ truth + np.sqrt(NOISE * n) * rng.normal(size=n)
-            result = adatap.infer(A, y, lam=penalty * n, precision=precision)
-            variances = (
-                result.noise_std**2,
-                np.mean((y - X @ result.shrunk) ** 2),  # The scaled LASSO's, where its penalty comes to this.
-                refit_variance(X, y, result.shrunk),
-                refitted_cross_validation(X, y, penalty),
-            )
-            rows.append((result.risk, np.mean((result.shrunk - truth) ** 2), *np.divide(variances, n)))
-        choices.append(scaled_lasso(A, y))
-    curves = np.reshape(rows, (draws, len(LAMBDAS), -1)).transpose(2, 0, 1)
-    return dict(zip(("risk", "true risk", *NOISE_ESTIMATES), curves, strict=True)), np.mean(choices, axis=0)
+    white = rng.normal(size=(n, p + 1))
+    X = np.asfortranarray(np.cos(angle) * white[:, 1:] + np.sin(angle) * white[:, :-1])
+    A, penalties = adatap.as_operator(X), np.tile(LAMBDAS, draws)
+    truths = rng.choice([0.0, 1, -1], (p, len(penalties)), p=[0.9, 0.05, 0.05])
+    Y = X @ truths + np.sqrt(NOISE * n) * rng.normal(size=(n, len(penalties)))
+    result = adatap.infer(A, Y, lam=penalties * n, precision=precision)
+
+    few = slice(DRAWS_FOR_OTHERS * len(LAMBDAS))
+    Y, coefs = Y[:, few], result.shrunk[:, few]
+    curves = {
+        "risk": result.risk,
+        "true risk": np.mean((result.shrunk - truths) ** 2, axis=0),
+        "adatap": result.noise_std**2 / n,
+        "scaled LASSO": np.mean((Y - X @ coefs) ** 2, axis=0) / n,  # Where its penalty comes to each lambda.
+        "naive refit": refit_variances(X, Y, coefs) / n,
+        "refitted CV": refitted_cross_validation(X, Y, penalties[few]) / n,
+    }
+    choice = np.mean([scaled_lasso(A, y) for y in Y.T[:: len(LAMBDAS)]], axis=0)
+    return {name: curve.reshape(-1, len(LAMBDAS)) for name, curve in curves.items()}, choice
 
 
 def draw(panels, curves, choice, title):

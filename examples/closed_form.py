@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from scipy.linalg import toeplitz
 
 import adatap
-from adatap.regression.coherence import coherence
-from adatap.regression.qp.scores import solve_scores
+from adatap.regression.methods.coherence import coherence
+from adatap.regression.methods.qp.scores import solve_scores
 
 SIZE = 500
 Z95 = 1.959964

@@ -7,13 +7,12 @@
 The table is `riboflavin` of the R package hdi as CSV: a header, then one row for each sample with its name,
 the log production rate, and the log expression of each gene.
 
-"Unadjusted" is the published estimate and standard error, by default from our fit, scores and noise level.
+"Unadjusted" is ``adjust=False``: the published estimate and standard error, from our fit, scores and noise level.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,6 @@ from scipy.linalg import circulant, toeplitz
 from scipy.special import ndtri
 
 import adatap
-from adatap.regression.qp.scores import solve_scores
 
 REPORTED_GENES = ("YXLD_at", "YXLE_at")
 
@@ -42,42 +40,29 @@ def designs(count: int, size: int, rng: np.random.Generator) -> dict[str, np.nda
     return matrices | {"uneven norms": rng.normal(size=(count, size)) * np.geomspace(0.1, 10, size)}
 
 
-def unadjusted_scores(A: np.ndarray, mu: float | None) -> np.ndarray:
-    """The rows of ``M A^T / n``, in the units of `A`."""
-    norms = np.linalg.norm(A, axis=0)
-    return solve_scores(np.ascontiguousarray((A / norms).T), mu).vectors / norms[:, None]
-
-
-def unadjusted(result: adatap.Result, scores: np.ndarray, residual: np.ndarray) -> adatap.Result:
-    stderr = result.noise_std * np.linalg.norm(scores, axis=1)
-    return replace(result, estimate=result.shrunk + scores @ residual, stderr=stderr)
-
-
 def simulate(
     A: np.ndarray, truths: Iterable[np.ndarray], noise_std: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, int]:
-    """A row of figures for adatap and one for the unadjusted estimate, and the number of draws that warned.
+    """A row of figures for adatap and one for the unadjusted estimate, and the number of warnings.
 
     The figures: coverage on and off the support, mean width, and the share of draws with a false finding.
     """
-    scale, scores = np.sqrt(np.mean(A**2, axis=0)), unadjusted_scores(A, None)
-    figures, warned = [], 0
-    for truth in truths:
-        y = A @ truth + noise_std * rng.normal(size=len(A))
-        result = adatap.infer(A, y, method="qp")
-        warned += bool(result.warnings)
-        for each in (result, unadjusted(result, scores, y - A @ result.shrunk)):
-            low, high = each.conf_int()
-            covered, null = (low <= truth) & (truth <= high), truth == 0
-            wrong = each.significant(0.05, "bonferroni")[null].any()
-            figures.append([covered[~null].mean(), covered[null].mean(), np.mean((high - low) * scale), wrong])
-    return np.reshape(figures, (-1, 2, 4)).mean(axis=0), warned
+    scale, truths = np.sqrt(np.mean(A**2, axis=0)), list(truths)
+    Y = np.transpose([A @ truth + noise_std * rng.normal(size=len(A)) for truth in truths])
+    results = [adatap.infer(A, Y, method="qp", adjust=adjust) for adjust in (True, False)]
+    truth, figures = np.transpose(truths), []
+    for result in results:
+        low, high = result.conf_int()
+        covered, null = (low <= truth) & (truth <= high), truth == 0
+        wrong = (null & (result.pvalues <= 0.05 / len(truth))).any(axis=0)
+        figures.append([covered[~null].mean(), covered[null].mean(), np.mean((high - low).T * scale), wrong.mean()])
+    return np.array(figures), len(results[0].warnings)
 
 
 def simulation(axes: Axes, count: int, size: int, repeats: int) -> None:
     rng = np.random.default_rng(0)
     print(f"{count} x {size}, {repeats} draws. Coverage of 95% intervals on and off the support, and width")
-    print(f"{'design':20} non-zeros   {'adatap':21} {'unadjusted':21} warned")
+    print(f"{'design':20} non-zeros   {'adatap':21} {'unadjusted':21} warnings")
     labels, on_support = [], []
     for name, A in designs(count, size, rng).items():
         for non_zeros in (size // 100, size // 10):
@@ -96,20 +81,21 @@ def simulation(axes: Axes, count: int, size: int, repeats: int) -> None:
     axes.legend()
 
 
-def square_root_lasso(A: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, float]:
-    """The fit and its noise level, at the penalty of the authors' R code."""
+def square_root_lasso(A: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """The `lam` and the noise level that the penalty of the authors' R code settles on."""
     count, size = A.shape
     noise_std = y.std()
     for _ in range(30):
-        coef = adatap.lasso(A, y, noise_std * np.sqrt(count * ndtri(1 - 0.1 / size))).coef
+        lam = noise_std * np.sqrt(count * ndtri(1 - 0.1 / size))
+        coef = adatap.lasso(A, y, lam).coef
         noise_std = np.sqrt(np.mean((y - A @ coef) ** 2))
-    return coef, noise_std
+    return lam, noise_std
 
 
 def false_findings(A: np.ndarray, fitted: adatap.Result, repeats: int) -> None:
     """Take the fit as the truth, so that false findings on this very design can be counted."""
     figures, warned = simulate(A, [fitted.shrunk] * repeats, fitted.noise_std, np.random.default_rng(1))
-    print(f"\nThe same design with the fit as the truth; {warned} of {repeats} draws warned")
+    print(f"\nThe same design with the fit as the truth; {warned} warnings in {repeats} draws")
     for name, (on, off, _, wrong) in zip(("adatap", "unadjusted"), figures, strict=True):
         print(f"{name}: coverage {on:.1%} and {off:.1%}; a false finding in {wrong:.0%} of the draws")
 
@@ -124,13 +110,12 @@ def riboflavin(axes: Axes, path: Path, repeats: int) -> None:
     result = adatap.infer(A, y, method="qp")
     print(f"\nRiboflavin, {count} x {size}, centred and standardised\n{result!r}")
     report("adatap", genes, result)
-    fit, noise_std = square_root_lasso(A, y)
-    published = replace(result, shrunk=fit, noise_std=noise_std)
+    lam, noise_std = square_root_lasso(A, y)
     for name, mu in {
         "smallest feasible": 0.0,
         "2 sqrt(log p / n)": 2 * np.sqrt(np.log(size) / count),
     }.items():
-        plain = unadjusted(published, unadjusted_scores(A, mu), y - A @ fit)
+        plain = adatap.infer(A, y, lam=lam, noise_std=noise_std, method="qp", mu=mu, adjust=False)
         report(f"unadjusted, square-root LASSO, mu = {name}", genes, plain)
     false_findings(A, result, repeats)
 

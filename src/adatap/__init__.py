@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from adatap.noise.poisson import PoissonNoise as PoissonNoise
     from adatap.operators.adapters import as_operator as as_operator
     from adatap.operators.masked_dct import MaskedDCT as MaskedDCT
+    from adatap.operators.masked_fourier import MaskedFourier as MaskedFourier
     from adatap.operators.sketch import OrthogonalSketch as OrthogonalSketch
     from adatap.regression.estimator import DebiasedLasso as DebiasedLasso
     from adatap.regression.infer import infer as infer
@@ -44,6 +45,7 @@ _HOMES = {
     "Fit": "solvers.fit",
     "ImageResult": "results.image",
     "MaskedDCT": "operators.masked_dct",
+    "MaskedFourier": "operators.masked_fourier",
     "OrthogonalSketch": "operators.sketch",
     "Picture": "io.picture",
     "PoissonNoise": "noise.poisson",

@@ -56,7 +56,7 @@ def test_is_a_scipy_operator_that_pickles_and_owns_its_mask():
         (np.zeros(4, bool), {}, "Nothing is observed"),
         (np.arange(4), {}, "Threshold"),
         (np.array([0, np.nan]), {}, "Threshold"),
-        ("mask.png", {}, "boolean array"),
+        ("mask.png", {}, "To read a file"),
         (np.ones(4, bool), {"dtype": int}, "float32 or float64"),
         (np.ones(4, bool), {"backend": "mkl"}, "backend"),
         (np.ones(4, bool), {"threads": 0}, "threads"),

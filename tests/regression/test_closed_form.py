@@ -13,9 +13,14 @@ from adatap.errors import InputError
 from adatap.operators.adapters import as_operator
 from adatap.operators.masked_dct import MaskedDCT
 from adatap.operators.sketch import OrthogonalSketch
-from adatap.regression import coherence as coherence_module
-from adatap.regression.closed_form import infer_closed_form
-from adatap.regression.coherence import coherence, masked_dct_bound
+from adatap.regression.infer import infer_quietly
+from adatap.regression.methods import coherence as coherence_module
+from adatap.regression.methods.coherence import coherence, masked_dct_bound
+from adatap.regression.options import Options
+
+
+def infer_closed_form(A, y, **options):
+    return infer_quietly(A, y, Options(method="closed-form", **options))
 
 
 def brute_force(A):

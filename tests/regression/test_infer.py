@@ -198,7 +198,7 @@ def with_entry(array, index, value):
         (lambda A, y: {"y": with_entry(y, 3, np.nan)}, "y contains NaN"),
         (lambda A, y: {"A": with_entry(A, (3, 3), np.inf)}, "A contains NaN or infinity"),
         (lambda A, y: {"y": y * 1e-170}, "Rescale"),
-        (lambda A, y: {"y": y * 1j}, "complex"),
+        (lambda A, y: {"y": y * 1j, "method": "qp"}, "complex"),
         (lambda A, y: {"A": with_entry(A, np.s_[:, 7], 0)}, "Column 7"),
         (lambda A, y: {"A": bare(with_entry(A, np.s_[:, 7], 0))}, "Column 7"),
         (lambda A, y: {"A": scipy.sparse.csr_array(with_entry(A, np.s_[:, 7], 0))}, "Column 7"),

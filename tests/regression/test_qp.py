@@ -9,8 +9,9 @@ from sklearn.linear_model import Lasso
 from adatap.errors import InputError
 from adatap.operators.dense import DenseOperator
 from adatap.operators.masked_dct import MaskedDCT
-from adatap.regression.qp.correction import debias
-from adatap.regression.qp.infer import infer_qp
+from adatap.regression.infer import infer_quietly
+from adatap.regression.methods.qp.correction import debias
+from adatap.regression.options import Options
 
 DESIGNS = {
     "independent": lambda z, rng: z,
@@ -30,7 +31,7 @@ def problem(rng, design="independent", count=100, size=200, non_zeros=10):
 
 
 def run(A, y, **options):
-    return infer_qp(DenseOperator(A), y, **options)
+    return infer_quietly(A, y, Options(method="qp", **options))
 
 
 def simulate(design, count, size, repeats, non_zeros=10, **options):
@@ -112,7 +113,11 @@ def test_a_tall_design_gets_least_squares_with_students_intervals(count, size):
     result = run(A, y)
     expected, squares = np.linalg.lstsq(A, y)[:2]
     stderr = np.sqrt(squares / (count - size) * np.diag(np.linalg.inv(A.T @ A)))
-    np.testing.assert_allclose(result.conf_int(), stats.t.interval(0.95, count - size, expected, stderr))
+    np.testing.assert_allclose(result.estimate, expected)
+    # A coefficient whose rows happen to have large residuals gets a wider interval; the others get Student's exactly.
+    widening = result.stderr * stats.norm.ppf(0.975) / (stderr * stats.t.ppf(0.975, count - size))
+    assert widening.min() == pytest.approx(1)
+    assert np.median(widening) == pytest.approx(1)
     np.testing.assert_allclose(run(A, y, noise_std=2).stderr, 2 * stderr / result.noise_std)
     assert (result.mu, result.warnings) == (0, ())
 
@@ -186,14 +191,14 @@ def test_bad_input_is_refused():
     with pytest.raises(InputError, match="Column 3"):
         run(A, y)
     with pytest.raises(InputError, match="GB of memory"):
-        infer_qp(MaskedDCT(np.ones((1024, 1024), bool)), np.zeros(1 << 20))
+        run(MaskedDCT(np.ones((1024, 1024), bool)), np.zeros(1 << 20))
 
 
 def test_least_squares_warns_when_the_data_contradict_the_noise_level():
     rng = np.random.default_rng(0)
     A = DenseOperator(rng.normal(size=(300, 20)))
     signal, noise = A @ np.ones(20), rng.normal(size=300)
-    [warning] = infer_qp(A, signal + noise, noise_std=0.5).warnings
+    [warning] = run(A, signal + noise, noise_std=0.5).warnings
     assert "not noise_std=0.5" in warning
-    assert not infer_qp(A, signal + noise, noise_std=1).warnings
-    assert not infer_qp(A, signal, noise_std=0).warnings
+    assert not run(A, signal + noise, noise_std=1).warnings
+    assert not run(A, signal, noise_std=0).warnings

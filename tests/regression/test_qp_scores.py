@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, linprog, minimize
 
-from adatap.regression.qp.scores import solve_scores
+from adatap.regression.methods.qp.scores import solve_scores
 from adatap.runtime.threads import thread_limit
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from adatap.errors import InputError
-from adatap.operators.arrays import real_array
+from adatap.operators.arrays import finite_array
 from adatap.operators.base import Operator
 from adatap.operators.dense import DenseOperator
 from adatap.operators.foreign import ForeignOperator
@@ -16,9 +16,9 @@ from adatap.operators.sparse import SparseOperator
 def as_operator(A: Any) -> Operator:
     """`A` as a scipy ``LinearOperator`` that knows or estimates its spectrum.
 
-    `A` is a 2-D array, a scipy.sparse matrix, or anything with `shape`, `matvec` and `rmatvec`, such as a
-    scipy or PyLops operator, whose adjoint is tested. Every function that takes `A` calls this; call it
-    yourself to compute the spectrum only once for many `y`.
+    `A` is real or complex: a 2-D array, a scipy.sparse matrix, or anything with `shape`, `matvec` and `rmatvec`,
+    such as a scipy or PyLops operator, whose adjoint is tested. Every function that takes `A` calls this; call it
+    yourself to compute the spectrum only once for many calls.
 
     >>> as_operator([[3.0, 0.0], [0.0, 1.0]]).spectrum().values
     array([0., 1., 9.])
@@ -32,7 +32,7 @@ def as_operator(A: Any) -> Operator:
             raise InputError(f"There is no adjoint for the operator {type(A).__name__}. Give it an rmatvec.")
         return ForeignOperator(_two_dimensional(A))
     # An array's entries are checked after its size, so that one too large for memory is never read.
-    return DenseOperator(_two_dimensional(A if hasattr(A, "strides") else real_array("A", A)))
+    return DenseOperator(_two_dimensional(A if isinstance(A, np.ndarray) else finite_array("A", A)))
 
 
 def result_type(operator: Operator, y: np.ndarray) -> np.dtype:

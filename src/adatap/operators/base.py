@@ -3,26 +3,41 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from adatap.operators.arrays import float_type, in_precision, squared_norm
 from adatap.operators.spectrum import Spectrum
 from adatap.runtime.jit import kernel
-from adatap.runtime.reductions import dot
 from adatap.runtime.threads import over_chunks
 
 
 class Operator(LinearOperator):
-    """A real M x N operator. Subclasses define `apply` and `apply_adjoint` on flat real vectors."""
+    """An M x N operator. Subclasses define `apply` and `apply_adjoint` on flat vectors.
+
+    Those of a real operator get only real vectors. ``A^T`` stands for the conjugate transpose of a complex one.
+    """
 
     #: Whether ``A A^T`` is the identity, which VAMP needs and which fixes the spectrum.
     orthonormal_rows = False
     _spectrum: Spectrum | None = None
 
     def apply(self, x: np.ndarray) -> np.ndarray:
-        """``A x`` as a new array, for a flat float32 or float64 `x`, which is left unchanged."""
+        """``A x`` as a new array in the precision of the flat `x`, which is left unchanged."""
         raise NotImplementedError
 
     def apply_adjoint(self, r: np.ndarray) -> np.ndarray:
-        """``A^T r`` as a new array, for a flat float32 or float64 `r`, which is left unchanged."""
+        """``A^T r`` as a new array in the precision of the flat `r`, which is left unchanged."""
         raise NotImplementedError
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.dtype.kind == "c")
+
+    def product_type(self, dtype: np.dtype) -> np.dtype:
+        """The type of a product with a vector of `dtype`."""
+        return in_precision(self.dtype, dtype) if self.is_complex else dtype
+
+    def exact_squared_norms(self) -> np.ndarray | None:
+        """Each column's squared length, if that is known without a product for each."""
+        return None
 
     def spectrum(self) -> Spectrum:
         """The eigenvalues of ``A^T A``, found once."""
@@ -39,18 +54,17 @@ class Operator(LinearOperator):
         return Measurements(self, y)
 
     def _matvec(self, x: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(x):
+        if np.iscomplexobj(x) and not self.is_complex:
             return self._matvec(x.real) + 1j * self._matvec(x.imag)
         return self.apply(self._flat(x))
 
     def _rmatvec(self, r: np.ndarray) -> np.ndarray:
-        if np.iscomplexobj(r):
+        if np.iscomplexobj(r) and not self.is_complex:
             return self._rmatvec(r.real) + 1j * self._rmatvec(r.imag)
         return self.apply_adjoint(self._flat(r))
 
     def _flat(self, vector: np.ndarray) -> np.ndarray:
-        single = np.result_type(self.dtype, vector.dtype) == np.float32
-        return np.ascontiguousarray(vector, np.float32 if single else np.float64).reshape(-1)
+        return np.ascontiguousarray(vector, float_type(np.result_type(self.dtype, vector.dtype))).reshape(-1)
 
 
 class Measurements:
@@ -73,9 +87,12 @@ class Measurements:
 
     def backproject(self, x: np.ndarray | None, out: np.ndarray) -> float:
         """Write ``A^T (y - A x)`` to `out`, and return ``||y - A x||^2``. None stands for ``x = 0``."""
-        residual = self.y if x is None else self.y - self.operator.apply(x)
-        out[:] = self.operator.apply_adjoint(residual)
-        return dot(residual, residual)
+        A = self.operator
+        by_parts = self.dtype.kind == "c" and not A.is_complex
+        forward, adjoint = (A.matvec, A.rmatvec) if by_parts else (A.apply, A.apply_adjoint)
+        residual = self.y if x is None else self.y - forward(x)
+        out[:] = adjoint(residual)
+        return squared_norm(residual)
 
     def step(self, x: np.ndarray | None, length: float, out: np.ndarray) -> float:
         """Write ``x + length * A^T (y - A x)`` to `out`, which is not `x`, and return ``||y - A x||^2``."""
@@ -83,7 +100,7 @@ class Measurements:
         if x is None:
             out *= length
         else:
-            over_chunks(_scale_and_add, (out, x), out.dtype.type(length))
+            over_chunks(_scale_and_add, (out, x), out.real.dtype.type(length))
         return squares
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.operators.arrays import complex_error
+from adatap.operators.arrays import in_precision
 from adatap.operators.base import Operator
 from adatap.operators.lanczos import estimate_spectrum
 from adatap.operators.spectrum import Spectrum
@@ -27,9 +27,8 @@ class ForeignOperator(Operator):
 
     def __init__(self, wrapped: Any) -> None:
         declared = np.dtype(getattr(wrapped, "dtype", None))
-        if declared.kind == "c":
-            raise complex_error(f"The operator {type(wrapped).__name__}")
-        super().__init__(np.float32 if declared == np.float32 else np.float64, wrapped.shape)
+        precision = np.float32 if declared in (np.float32, np.complex64) else np.float64
+        super().__init__(in_precision(declared, precision), wrapped.shape)
         self.wrapped = wrapped
         self._check_adjoint()
         self.orthonormal_rows = has_orthonormal_rows(self)
@@ -46,11 +45,11 @@ class ForeignOperator(Operator):
     def _product(self, method: str, vector: np.ndarray, length: int) -> np.ndarray:
         # Copied both ways, since the operator may write to its argument or return its own buffer.
         result = np.asarray(getattr(self.wrapped, method)(vector.astype(self.dtype)))
-        if np.iscomplexobj(result):
-            raise complex_error(f"The output of {self._name}")
+        if np.iscomplexobj(result) and not self.is_complex:
+            raise InputError(f"The output of {self._name} is complex, but its dtype is real. Give it a complex dtype.")
         if result.size != length:
             raise InputError(f"{method} of {self._name} gave {result.size} values, not {length}. Correct it.")
-        return result.astype(vector.dtype).reshape(-1)
+        return result.astype(self.product_type(vector.dtype)).reshape(-1)
 
     @property
     def _name(self) -> str:
@@ -61,6 +60,8 @@ class ForeignOperator(Operator):
         rows, columns = self.shape
         for _ in range(3):
             u, v = rng.standard_normal(columns), rng.standard_normal(rows)
+            if self.is_complex:
+                u, v = u + 1j * rng.standard_normal(columns), v + 1j * rng.standard_normal(rows)
             try:
                 forward, backward = self.apply(u), self.apply_adjoint(v)
             except NotImplementedError as error:
@@ -73,9 +74,10 @@ class ForeignOperator(Operator):
                 ) from error
             if not (np.isfinite(forward).all() and np.isfinite(backward).all()):
                 raise InputError(f"The output of {self._name} contains NaN or infinity. Check its entries.")
-            left, right = forward @ v, u @ backward
+            left, right = np.vdot(v, forward), np.vdot(backward, u)
             if abs(left - right) > _ADJOINT_TOLERANCE * np.linalg.norm(forward):
+                exact = "conjugate transpose of a complex-linear" if self.is_complex else "transpose of a linear"
                 raise InputError(
                     f"The adjoint of {self._name} is wrong: for random u and v, <A u, v> = {left:.6g} but "
-                    f"<u, A^T v> = {right:.6g}. Make rmatvec the exact transpose of a linear matvec."
+                    f"<u, A^T v> = {right:.6g}. Make rmatvec the exact {exact} matvec."
                 )

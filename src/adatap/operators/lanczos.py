@@ -32,7 +32,7 @@ def estimate_spectrum(operator: Operator) -> Spectrum:
     """The spectrum from products alone. The probes are seeded, so the answer repeats."""
     size, columns = min(operator.shape), operator.shape[1]
     product = gram_product(operator)
-    rounding = 1e-6 if operator.dtype == np.float32 else 1e-12
+    rounding = 1e-6 if np.finfo(operator.dtype).bits == 32 else 1e-12
     if size <= _EXACT_SIZE:
         return spectrum_of_gram(np.array([product(unit) for unit in np.eye(size)]), columns, rounding)
     rng = np.random.default_rng(0x5EC7)
@@ -52,7 +52,7 @@ def _gauss_rule(
     below = [0.0]
     for _ in range(_STEPS):
         following = product(current) - below[-1] * previous
-        diagonal.append(float(following @ current))
+        diagonal.append(float(np.vdot(current, following).real))
         following -= diagonal[-1] * current
         below.append(float(np.linalg.norm(following)))
         if below[-1] <= 10 * rounding * max(diagonal):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.operators.arrays import checked_dtype
+from adatap.operators.arrays import boolean_mask, checked_dtype
 from adatap.operators.base import Measurements, Operator
 from adatap.runtime.jit import kernel
 from adatap.runtime.memory import aligned_empty
@@ -61,31 +61,13 @@ class MaskedDCT(Operator):
             return dct(image, image).reshape(-1)
 
     def bind(self, y: np.ndarray) -> Measurements:
-        return MaskedPixels(self, self._scatter(y))
+        return super().bind(y) if np.iscomplexobj(y) else MaskedPixels(self, self._scatter(y))
 
     def _scatter(self, values: np.ndarray) -> np.ndarray:
         image = aligned_empty(self.image_shape, values.dtype)
         image.fill(0)
         image.reshape(-1)[np.flatnonzero(self.observed)] = values
         return image
-
-
-def boolean_mask(name: str, mask: Any) -> np.ndarray:
-    """A C-ordered boolean copy of `mask`, which may also hold 0 and one other number."""
-    try:
-        array = np.asarray(mask)
-    except ValueError as error:
-        raise InputError(f"{name} must be a boolean array: {error}") from error
-    if array.ndim == 0 or array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be a boolean array; got {array.dtype} of shape {array.shape}.")
-    # True may be stored as any byte but 0: Pillow uses 255.
-    result = np.not_equal(array.view(np.uint8) if array.dtype == bool else array, 0, order="C")
-    if array.dtype != bool and result.any() and not np.array_equal(result, array == array.max()):
-        raise InputError(
-            f"{name} must be boolean, or hold only 0 and one positive value; it runs from {array.min()} to "
-            f"{array.max()}. Threshold it first."
-        )
-    return result
 
 
 @kernel

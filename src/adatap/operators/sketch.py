@@ -123,7 +123,7 @@ class OrthogonalSketch(Operator):
         return self.unmix(self.scatter(r))
 
     def bind(self, y: np.ndarray) -> Measurements:
-        return _SketchMeasurements(self, y)
+        return super().bind(y) if np.iscomplexobj(y) else _SketchMeasurements(self, y)
 
     def scatter(self, r: np.ndarray) -> np.ndarray:
         """``S^T r``."""

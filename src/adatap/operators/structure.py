@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from adatap.operators.arrays import in_precision, real_parts
 from adatap.operators.base import Operator
 from adatap.operators.dense import DenseOperator, densified
-from adatap.operators.sparse import SparseOperator
 
 #: An operator with at most this many entries is written out, which costs less than its spectrum did.
 _SMALL = 1 << 20
@@ -23,21 +23,19 @@ def written_out_if_small(operator: Operator) -> Operator:
 
 def squared_column_norms(operator: Operator) -> tuple[np.ndarray, float]:
     """Each column's squared length, and the relative standard error of those figures (0 if exact)."""
-    if isinstance(operator, DenseOperator):
-        return operator.squared_norms, 0.0
-    if isinstance(operator, SparseOperator):
-        return operator.entries.power(2).sum(axis=0), 0.0
+    if (exact := operator.exact_squared_norms()) is not None:
+        return exact, 0.0
     rng = np.random.default_rng(0xC015)
     total = np.zeros(operator.shape[1])
     for _ in range(_PROBES):
-        total += operator.apply_adjoint(rng.standard_normal(operator.shape[0])) ** 2
+        total += np.abs(operator.apply_adjoint(rng.standard_normal(operator.shape[0]))) ** 2
     return total / _PROBES, (2 / _PROBES) ** 0.5
 
 
 def gram_rows(operator: Operator, indices: np.ndarray) -> np.ndarray:
     """The rows `indices` of ``A^T A``."""
     if isinstance(operator, DenseOperator):
-        return operator.matrix[:, indices].T @ operator.matrix
+        return operator.matrix[:, indices].conj().T @ operator.matrix
     units = (np.eye(1, operator.shape[1], index)[0] for index in indices)
     return np.array([operator.apply_adjoint(operator.apply(unit)) for unit in units])
 
@@ -46,14 +44,17 @@ def correlation_blocks(operator: Operator, squared_norms: np.ndarray) -> Iterato
     """Blocks of rows of the columns' correlation matrix, with 0 on its diagonal.
 
     A large problem gets a sample of rows: the first column, which is special in many bases, and random ones.
+    A complex correlation takes two places in its row, one for each part.
     """
     rows, columns = operator.shape
     scale = squared_norms**-0.5
     if isinstance(operator, DenseOperator) and max(rows, columns) * columns <= _BLOCK_ENTRIES:
-        unit = np.multiply(operator.matrix, scale, out=np.empty_like(operator.matrix, np.float32))
-        whole = unit.T @ unit  # Symmetric and in single precision, a quarter of the work.
+        unit = np.multiply(
+            operator.matrix, scale, out=np.empty_like(operator.matrix, in_precision(operator.dtype, np.float32))
+        )
+        whole = unit.conj().T @ unit  # Symmetric and in single precision, a quarter of the work.
         np.fill_diagonal(whole, 0)
-        yield whole
+        yield real_parts(whole)
         return
     affordable = _MOST_PRODUCTS // (rows * columns) if isinstance(operator, DenseOperator) else 0
     count = min(columns, max(affordable, _SAMPLED_COLUMNS))
@@ -63,4 +64,4 @@ def correlation_blocks(operator: Operator, squared_norms: np.ndarray) -> Iterato
         block *= scale
         block *= scale[indices, None]
         block[np.arange(len(indices)), indices] = 0
-        yield block
+        yield real_parts(block)

@@ -14,20 +14,27 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.operators.base import Operator
+from adatap.operators.arrays import squared_norm
+from adatap.operators.base import Measurements, Operator
 from adatap.operators.masked_dct import MaskedDCT
+from adatap.operators.masked_fourier import MaskedFourier
 from adatap.operators.sketch import OrthogonalSketch
 from adatap.operators.structure import (
     correlation_blocks,
-    gram_rows,
     squared_column_norms,
     written_out_if_small,
 )
+from adatap.sampling.checks.patterns import mask_patterns
+from adatap.solvers.fit import Solution
 
 _FEWEST = 50
 _NORMAL_MEDIAN = 0.6745
-#: A bound on the chance that a random mask is said to have a hole.
+#: A bound on the chance that a random mask is said to have a small hole.
 _FALSE_HOLE = 1e-3
+#: In simulation, complex intervals lose over a point of coverage from this alignment of the errors' phases,
+_ALIGNED_ERRORS = 0.1
+#: or from this alignment of the coefficients' phases, times the share of the data that the fit uses up.
+_ALIGNED_FIT = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +48,16 @@ class Diagnosis:
     doubts: tuple[str, ...] = ()
     column_weights: np.ndarray | None = None
 
-    def warnings(self) -> list[str]:
+    def warnings(self, data: Measurements) -> list[str]:
         if not self.doubts:
             return []
-        return [
-            f"The intervals may be wrong, because TAP assumes a large random design and "
-            f"{'; '.join(self.doubts)}. "
-            'If A fits in memory, use method="qp"; if its rows have a known covariance, method="precision".'
-        ]
+        remedy = 'If A fits in memory, use method="qp"; if its rows have a known covariance, method="precision".'
+        if isinstance(data.operator, MaskedFourier):
+            remedy = "For k-space that was sampled unevenly or by several coils, use infer_kspace."
+        elif data.dtype.kind == "c":
+            remedy = 'If A fits in memory, write the problem in real and imaginary parts, and use method="qp".'
+        doubts = "; ".join(self.doubts)
+        return [f"The intervals may be wrong, because TAP assumes a large random design and {doubts}. {remedy}"]
 
 
 _known: WeakKeyDictionary[Operator, Diagnosis] = WeakKeyDictionary()
@@ -71,17 +80,19 @@ def refuse_zero_columns(squared_norms: np.ndarray) -> None:
 
 def _diagnose(operator: Operator) -> Diagnosis:
     rows, columns = operator.shape
-    small = [f"A is only {rows} x {columns}"] if min(rows, columns) < _FEWEST else []
-    if isinstance(operator, OrthogonalSketch) or (small and isinstance(operator, MaskedDCT)):
-        return Diagnosis(tuple(small))
-    if isinstance(operator, MaskedDCT):
-        return Diagnosis(tuple(mask_doubts(operator)))
+    doubts = [f"A is only {rows} x {columns}"] if min(rows, columns) < _FEWEST else []
+    if isinstance(operator, OrthogonalSketch):
+        return Diagnosis(tuple(doubts))
+    if isinstance(operator, MaskedDCT | MaskedFourier):
+        doubts = doubts or mask_doubts(operator)
+        if operator.orthonormal_rows:
+            return Diagnosis(tuple(doubts))
 
     explicit = written_out_if_small(operator)
     squared_norms, error = squared_column_norms(explicit)
     refuse_zero_columns(squared_norms)
-    if small:
-        return Diagnosis(tuple(small))
+    if doubts:
+        return Diagnosis(tuple(doubts))
     weights = squared_norms / squared_norms.mean()
     # Estimated norms are too noisy to divide by.
     divisors = np.full(columns, squared_norms.mean()) if error else squared_norms
@@ -90,29 +101,23 @@ def _diagnose(operator: Operator) -> Diagnosis:
     return Diagnosis((*uneven, *(correlated or _spike_doubts(operator))), weights if correctable else None)
 
 
-def mask_doubts(operator: MaskedDCT) -> list[str]:
-    """Every entry of ``A^T A`` is a short sum of those in its first row, the mask's own transform."""
-    rows, columns = operator.shape
-    if rows == columns:
+def mask_doubts(operator: MaskedDCT | MaskedFourier) -> list[str]:
+    """What the checks of an image's mask find in the operator's."""
+    observed = np.ascontiguousarray(np.squeeze(operator.observed))
+    if observed.all():
         return []
-    rate = rows / columns
-    power = np.square(gram_rows(operator, np.array([0]))[0]) * (columns / (rate * (1 - rate)))
-    power[0] = 1.0
-    power = power.reshape(operator.image_shape)  # For a random mask, chi-squared with one degree of freedom.
-    boxes = [power[tuple(slice(-(-side >> halvings)) for side in power.shape)] for halvings in range(1, 12)]
-    lines = [power[(0,) * axis + (slice(None),) + (0,) * (power.ndim - axis - 1)] for axis in range(power.ndim)]
-    clumped = any(box.mean() > 1.1 + 7 / np.sqrt(box.size) + 22 / box.size for box in boxes + lines)
-    if clumped or power.max() > 2 * np.log(columns) + 25:
-        return ["the mask is not uniformly random, which correlates A's columns"]
-    if box := _hole(operator.observed, rate):
-        return [f"the mask has a hole of at least {' x '.join(map(str, box))} pixels, too large for chance"]
-    return []
+    unit = "pixel" if isinstance(operator, MaskedDCT) else "sample"
+    rate = np.count_nonzero(observed) / observed.size
+    found = [seen for _, seen in mask_patterns(observed, rate, unit)]
+    if not found and (box := _small_hole(observed, rate)):
+        found = [f"a hole of at least {' x '.join(map(str, box))} {unit}s"]
+    return [f"the mask is not uniformly random: it has {seen}" for seen in found]
 
 
-def _hole(observed: np.ndarray, rate: float) -> list[int] | None:
+def _small_hole(observed: np.ndarray, rate: float) -> list[int] | None:
     """The sides of the smallest near-cube that chance would not leave empty, if one is empty.
 
-    A small hole hardly correlates the columns, but whatever lies in it biases all low frequencies at once.
+    `mask_patterns` passes the very smallest, yet whatever lies in one biases all low frequencies at once.
     """
     needed = math.log(_FALSE_HOLE / observed.size) / math.log1p(-rate)
     if needed > observed.size:
@@ -128,6 +133,36 @@ def _hole(observed: np.ndarray, rate: float) -> list[int] | None:
             seen, width = seen[:-step] | seen[step:], width + step
         seen = np.moveaxis(seen, 0, axis)
     return None if seen.all() else box
+
+
+def phase_warnings(operator: Operator, solution: Solution) -> list[str]:
+    """A warning if the errors of a complex fit prefer one phase, which TAP's one Onsager term and its discs ignore.
+
+    A complex ``A^T A`` mixes the phases. A real one passes on the phase of the noise, and of what the fit misses.
+    """
+    if not np.iscomplexobj(coef := solution.fit.coef):
+        return []
+    errors = solution.gradient[coef == 0]
+    from_noise = _alignment(errors) > _ALIGNED_ERRORS + 3 / np.sqrt(len(errors) + 1)
+    from_fit = _alignment(coef) * solution.active / solution.rows > _ALIGNED_FIT and _has_real_gram(operator)
+    if not (from_noise or from_fit):
+        return []
+    return [
+        "The intervals may be wrong, because the errors are larger along one phase than across it. That happens when "
+        "A^T A is real and the coefficients, or the noise, share a phase. If A is real, pass the real and imaginary "
+        "parts of y as two columns."
+    ]
+
+
+def _alignment(values: np.ndarray) -> float:
+    """``|sum(z^2)| / sum(|z|^2)``, which is 1 for numbers on a line through 0, and near 0 for random phases."""
+    values = values.astype(np.complex128)
+    return abs(values @ values) / squared_norm(values) if values.any() else 0.0
+
+
+def _has_real_gram(operator: Operator) -> bool:
+    image = operator.apply_adjoint(operator.apply(np.random.default_rng(0).standard_normal(operator.shape[1])))
+    return squared_norm(image.imag) < 0.01 * squared_norm(image)
 
 
 def _norm_doubts(weights: np.ndarray, error: float, typical_correlation: float) -> tuple[list[str], bool]:

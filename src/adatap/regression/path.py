@@ -8,15 +8,16 @@ import numpy as np
 
 from adatap.errors import InputError, emit
 from adatap.operators.adapters import as_operator, result_type
-from adatap.operators.arrays import checked_measurements, real_array
-from adatap.regression.adaptive_tap import debias
-from adatap.regression.assumptions import diagnose
+from adatap.operators.arrays import in_precision, real_array
+from adatap.operators.data import right_hand_sides
+from adatap.regression.methods.tap import AdaptiveTAP
+from adatap.regression.options import Options
 from adatap.results.result import normal_quantile
 from adatap.runtime.arguments import non_negative, one_of, whole_number
 from adatap.runtime.memory import require_memory
 from adatap.solvers.fit import Solution
 from adatap.solvers.lasso import SOLVERS, fit_warnings
-from adatap.solvers.tuning import prepared, solution_at, tuned_solution
+from adatap.solvers.tuning import solution_at, tuned_solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +80,14 @@ def lasso_path(
             raise InputError("lams must be a flat, non-empty list of numbers above 0.")
         count = len(lams)
     operator = as_operator(A)
-    y = checked_measurements(y, operator.shape[0])
-    dtype = result_type(operator, y)
+    sides = right_hand_sides(y, A, operator)
+    if len(sides) > 1:
+        raise InputError(f"A path is for one right-hand side, and y has {len(sides)}. Pass its columns one at a time.")
+    dtype = result_type(operator, sides)
     require_memory(dtype.itemsize * count * operator.shape[1], f"A path of {count} fits", "Use fewer lams.")
-    warnings = diagnose(operator).warnings()
-    data = prepared(operator, solver).bind(y.astype(np.float64))
+    method = AdaptiveTAP(operator, Options(solver=solver))
+    data = method.solvable.bind(sides[0].astype(in_precision(dtype, np.float64)))
+    warnings = method.diagnosis.warnings(data)
 
     @cache
     def tuned() -> Solution:
@@ -94,17 +98,17 @@ def lasso_path(
             raise InputError("y is 0, or orthogonal to every column of A, so every lam gives 0. Check y.")
         lams = np.geomspace(top, tuned().fit.lam / 4, count)
     if noise_std is None:
-        noise_std = debias(operator, tuned(), None, tuned).noise_std
+        noise_std = method.debias(data, tuned(), None, tuned).noise_std
 
     coefs, figures = np.zeros((count, data.size), dtype), np.full((3, count), np.inf)
     active, converged, start = np.zeros(count, int), np.zeros(count, bool), None
     for index in np.argsort(-lams):
         solution = solution_at(data, float(lams[index]), solver, start=start)
         coefs[index] = start = solution.fit.coef
-        active[index], converged[index] = solution.active, solution.fit.converged
+        active[index], converged[index] = np.count_nonzero(start), solution.fit.converged
         warnings += fit_warnings(solution.fit)
         try:
-            result = debias(operator, solution, noise_std, tuned)
+            result = method.debias(data, solution, noise_std, tuned)
         except InputError:  # The fit interpolates.
             continue
         figures[:, index] = result.loo_error, result.risk, np.sqrt(np.mean(result.stderr**2))

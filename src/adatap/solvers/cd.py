@@ -64,7 +64,7 @@ def coordinate_descent(
     rounding = 1e-14 * float(np.linalg.norm(y))
     sweeps = 0
     while True:
-        residual = y - x @ columns
+        residual = y - operator.apply(x)
         gradient = columns @ residual
         active = x != 0
         count = int(np.count_nonzero(active))

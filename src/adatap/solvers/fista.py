@@ -17,7 +17,7 @@ def fista(data: Measurements, lam: float, *, tol: float, max_iter: int, start: n
     It stops when the last fifth of its iterations moved the solution by less than `tol` standard errors, in
     root mean square. One iteration's change would be no guide, since it is small in any ill-conditioned problem.
     """
-    spectrum, real = data.operator.spectrum(), data.dtype.type
+    spectrum, real = data.operator.spectrum(), np.finfo(data.dtype).dtype.type
     x, ahead, earlier, stepped = (aligned_empty((data.size,), data.dtype) for _ in range(4))
     x[:] = ahead[:] = earlier[:] = 0 if start is None else start
     if spectrum.bound == 0:
@@ -35,7 +35,9 @@ def fista(data: Measurements, lam: float, *, tol: float, max_iter: int, start: n
         if iteration == next_check:
             next_check += max(3, iteration // 4)
             moved, norm = sum_chunks(catch_up, (x, earlier))
-            loo_error = squares / data.count / max(1 - active / data.count, 0.1) ** 2
+            # A complex non-zero uses up at least half of a complex measurement.
+            used = active / 2 if data.dtype.kind == "c" else active
+            loo_error = squares / data.count / max(1 - used / data.count, 0.1) ** 2
             rounding = (16 * float(np.finfo(data.dtype).eps)) ** 2 * norm
             # While the error still falls, it overstates the standard error.
             allowed = tol**2 * data.size * loo_error / column_power if earlier_error < 1.02 * loo_error else 0

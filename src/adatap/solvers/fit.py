@@ -1,6 +1,7 @@
 """What every LASSO solver returns, and what the debiasers read from it."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +19,15 @@ class Fit:
 
     Attributes
     ----------
-    coef : the solution; inactive coefficients are exactly 0.
-    lam : the penalty that `coef` solves for.
+    coef : the solution; inactive coefficients are exactly 0. It has a column for each of several right-hand sides.
+    lam : the penalty that `coef` solves for, or one for each of its columns.
     converged : False if the solver stopped short of its tolerance.
     iterations : iterations run, those before a fall-back included.
     solver : the solver that produced `coef`.
     """
 
     coef: np.ndarray = field(repr=False)
-    lam: float
+    lam: Any
     converged: bool
     iterations: int
     solver: str
@@ -38,12 +39,15 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A fit, with ``gradient = A^T r``, ``residual_squares = ||r||^2``, and its `active` non-zeros."""
+    """A fit, with ``gradient = A^T r``, ``residual_squares = ||r||^2``, and its `active` non-zeros.
+
+    For a complex fit `active` is not their count but their degrees of freedom, which is what the formulas need.
+    """
 
     fit: Fit
     gradient: np.ndarray
     residual_squares: float
-    active: int
+    active: float
     rows: int
 
     @classmethod
@@ -51,7 +55,12 @@ class Solution:
         coef = fit.coef.astype(data.dtype, copy=False)
         gradient = np.empty_like(coef)
         squares = data.backproject(coef, gradient)
-        return cls(fit, gradient, squares, int(np.count_nonzero(coef != 0)), data.count)
+        active: float = int(np.count_nonzero(support := coef != 0))
+        if np.iscomplexobj(coef):
+            active = tap.complex_freedom(
+                np.abs(coef[support]), fit.lam, data.operator.spectrum(), data.count, data.size
+            )
+        return cls(fit, gradient, squares, active, data.count)
 
     @classmethod
     def empty(cls, data: Measurements, solver: str) -> "Solution":
@@ -78,7 +87,7 @@ def saturation_warnings(solution: Solution, rank: int) -> list[str]:
     if rank - solution.active >= min(max(FEWEST_FREE, 0.02 * rank), rank / 3):
         return []
     return [
-        f"The fit has {solution.active} non-zeros for {rank} independent measurements, which leaves too "
+        f"The fit has {solution.active:.0f} non-zeros for {rank} independent measurements, which leaves too "
         "little to estimate its error from. Use a larger lam, or lam=None."
     ]
 

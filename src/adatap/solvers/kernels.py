@@ -1,15 +1,54 @@
-"""The solvers' elementwise work: each kernel is one pass over flat arrays.
+"""The solvers' elementwise work: each kernel is one pass over flat arrays, real or complex.
 
 Scalars come in the arrays' own precision, so that float32 loops stay float32. So do the sums of the
 hottest ones: they cover one chunk, in many vector lanes, and the chunks are added in float64.
 """
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import overload, register_jitable
 
 from adatap.runtime.jit import kernel
 
 #: So many columns' thresholds and gains fit in the fastest cache.
 _STRETCH = 2048
+
+
+@register_jitable(fastmath={"nsz", "contract"})
+def _product(a: Any, b: Any) -> Any:
+    """The real inner product of two numbers."""
+    return a.real * b.real + a.imag * b.imag
+
+
+def _magnitude(value: Any) -> Any:
+    return abs(value)
+
+
+def _clip(value: Any, limit: Any) -> Any:
+    """The nearest number to `value` whose magnitude is at most `limit`."""
+    magnitude = _magnitude(value)
+    return value * (limit / magnitude) if magnitude > limit else value
+
+
+def _clip_real(value: Any, limit: Any) -> Any:
+    return min(max(value, -limit), limit)
+
+
+def _complex_magnitude(value: Any) -> Any:
+    """Faster than `abs`, which guards against overflow."""
+    return np.sqrt(_product(value, value))
+
+
+@overload(_magnitude)
+def _magnitude_by_type(value: Any) -> Any:
+    return _complex_magnitude if isinstance(value, types.Complex) else _magnitude
+
+
+@overload(_clip, jit_options={"error_model": "numpy"})
+def _clip_by_type(value: Any, limit: Any) -> Any:
+    return _clip if isinstance(value, types.Complex) else _clip_real
 
 
 @kernel
@@ -18,8 +57,8 @@ def soft_threshold(u: np.ndarray, out: np.ndarray, threshold: float) -> int:
     active = 0
     for i in range(u.size):
         value = u[i]
-        out[i] = value - min(max(value, -threshold), threshold)
-        active += abs(value) > threshold
+        out[i] = value - _clip(value, threshold)
+        active += _magnitude(value) > threshold
     return active
 
 
@@ -40,14 +79,15 @@ def vamp_change(
     Returns the move's squared norm, its product with the `change` that it replaces, the squared norm of `u`, and how
     many of its entries exceed `large`.
     """
-    squares = overlap = norm = outliers = u.dtype.type(0)
+    real = u.real.dtype.type
+    squares = overlap = norm = outliers = real(0)
     for i in range(u.size):
         value = u[i]
-        move = (value - out_v[i]) - gain * min(max(value, -threshold), threshold)
-        squares += move * move
-        overlap += move * out_change[i]
-        norm += value * value
-        outliers += u.dtype.type(abs(move) > large)
+        move = (value - out_v[i]) - gain * _clip(value, threshold)
+        squares += _product(move, move)
+        overlap += _product(move, out_change[i])
+        norm += _product(value, value)
+        outliers += real(_magnitude(move) > large)
         out_change[i] = move
         out_v[i] += length * move
     return squares, overlap, norm, outliers
@@ -110,10 +150,10 @@ def proximal_step(
     active, uphill = 0.0, 0.0
     for i in range(out_x.size):
         value = stepped[i]
-        new = value - min(max(value, -threshold), threshold)
+        new = value - _clip(value, threshold)
         move = new - out_x[i]
-        uphill += np.float64(out_ahead[i] - new) * move
-        active += abs(value) > threshold
+        uphill += _product((out_ahead[i] - new) * np.float64(1), move)
+        active += _magnitude(value) > threshold
         out_x[i] = new
         out_ahead[i] = new + momentum * move
     return active, uphill
@@ -124,7 +164,8 @@ def catch_up(x: np.ndarray, out: np.ndarray) -> tuple[float, float]:
     """Copy `x` to `out`. Returns the squared distance from what `out` held, and the squared norm of `x`."""
     distance, norm = 0.0, 0.0
     for i in range(x.size):
-        distance += np.float64(x[i] - out[i]) ** 2
-        norm += np.float64(x[i]) ** 2
+        moved, value = (x[i] - out[i]) * np.float64(1), x[i] * np.float64(1)
+        distance += _product(moved, moved)
+        norm += _product(value, value)
         out[i] = x[i]
     return distance, norm

@@ -1,5 +1,6 @@
 """The LASSO for any operator: the public function, and the choice of a solver."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 
 from adatap.errors import InputError, Unconverged, emit
 from adatap.operators.adapters import as_operator, result_type
-from adatap.operators.arrays import checked_measurements
+from adatap.operators.arrays import in_precision
 from adatap.operators.base import Measurements, Operator
-from adatap.operators.dense import DenseOperator
+from adatap.operators.data import by_column, for_each, right_hand_sides
+from adatap.operators.dense import DenseOperator, densified
 from adatap.operators.foreign import has_orthonormal_rows
 from adatap.runtime.arguments import non_negative, one_of, positive, whole_number
 from adatap.solvers.amp import AmpFit, amp
@@ -23,7 +25,7 @@ SOLVERS = ("auto", "cd", "fista", "vamp", "amp")
 def lasso(
     A: Any,
     y: Any,
-    lam: float,
+    lam: Any,
     *,
     solver: str = "auto",
     tol: float = 1e-6,
@@ -34,14 +36,18 @@ def lasso(
 
     Parameters
     ----------
-    A, y : as for `infer`.
-    lam : the penalty; scikit-learn's ``alpha`` times the number of measurements.
+    A, y : as for `infer`: real or complex, and with a column of `y` for each of several right-hand sides.
+    lam : the penalty; scikit-learn's ``alpha`` times the number of measurements. Each column may have its own.
     solver : "cd" (coordinate descent, which forms the matrix), "fista" (any operator), "vamp" (orthonormal
         rows) or "amp" (independent entries; the fit also has `risks`, its estimated error at each iteration).
-        "auto" takes "cd" for an array, "vamp" for an operator with orthonormal rows, and else "fista".
+        "auto" takes "cd" for a real array, "vamp" for an operator with orthonormal rows, and else "fista".
     tol : the distance from the exact solution to stop at, in standard errors, so that units do not matter.
     max_iter : the most iterations to run; 20,000 by default.
     stop : "risk" ends AMP early, once its risk estimate moves by less than the fraction `tol` (try 0.01).
+
+    Returns
+    -------
+    Fit : the solution `coef`, and how the solver fared.
 
     Warns
     -----
@@ -56,24 +62,49 @@ def lasso(
     one_of("stop", stop, ("solution", "risk"))
     if stop == "risk" and solver != "amp":
         raise InputError('Only AMP estimates its risk as it runs, so stop="risk" needs solver="amp".')
-    lam, tol = non_negative("lam", lam), positive("tol", tol)
+    tol = positive("tol", tol)
     max_iter = MAX_ITER if max_iter is None else whole_number("max_iter", max_iter)
     operator = as_operator(A)
-    y = checked_measurements(y, operator.shape[0])
-    # A tight tolerance is beyond float32.
-    working = y if tol >= 1e-3 and not isinstance(operator, DenseOperator) else y.astype(np.float64, copy=False)
-    fit = solve(operator.bind(working), lam, solver=solver, tol=tol, max_iter=max_iter, stop_on_risk=stop == "risk")
-    emit(fit_warnings(fit))
-    return replace(fit, coef=fit.coef.astype(result_type(operator, y), copy=False))
+    sides = right_hand_sides(y, A, operator)
+    dtype, lams = result_type(operator, sides), for_each("lam", lam, len(sides), non_negative, y)
+    if tol < 1e-3 or isinstance(operator, DenseOperator):  # A tight tolerance is beyond single precision.
+        sides = sides.astype(in_precision(sides.dtype, np.float64), copy=False)
+    operator = prepared(operator, solver)
+    fits = [
+        solve(operator.bind(side), each, solver=solver, tol=tol, max_iter=max_iter, stop_on_risk=stop == "risk")
+        for side, each in zip(sides, lams, strict=True)
+    ]
+    emit(by_column([fit_warnings(fit) for fit in fits]))
+    fit = fits[0] if len(fits) == 1 else side_by_side(fits)
+    return replace(fit, coef=fit.coef.astype(dtype, copy=False))
 
 
-def chosen_solver(operator: Operator, solver: str) -> str:
+def side_by_side(fits: Sequence[Fit]) -> Fit:
+    """The fits of several right-hand sides as one."""
+    return Fit(
+        np.stack([fit.coef for fit in fits], axis=1),
+        np.array([fit.lam for fit in fits]),
+        all(fit.converged for fit in fits),
+        max(fit.iterations for fit in fits),
+        " and ".join(dict.fromkeys(fit.solver for fit in fits)),
+    )
+
+
+def prepared(operator: Operator, solver: str) -> Operator:
+    """The operator to hand to `solver` many times: for coordinate descent, its matrix."""
+    return densified(operator, 'solver="cd"') if solver == "cd" else operator
+
+
+def chosen_solver(data: Measurements, solver: str) -> str:
     """`solver`, with "auto" resolved. It never gives "amp", whose condition cannot be checked cheaply."""
+    operator, real = data.operator, data.dtype.kind != "c"
     if solver == "vamp" and not (operator.orthonormal_rows or has_orthonormal_rows(operator)):
         raise InputError('solver="vamp" needs orthonormal rows (A A^T = I), which A lacks. Use solver="auto".')
+    if solver in ("cd", "amp") and not real:
+        raise InputError(f'solver="{solver}" is for real problems, and this one is complex. Use solver="auto".')
     if solver != "auto":
         return solver
-    return "cd" if isinstance(operator, DenseOperator) else "vamp" if operator.orthonormal_rows else "fista"
+    return "cd" if real and isinstance(operator, DenseOperator) else "vamp" if operator.orthonormal_rows else "fista"
 
 
 def solve(
@@ -87,7 +118,7 @@ def solve(
     stop_on_risk: bool = False,
 ) -> Fit:
     """`lasso` without validation or warnings. Message passing has no use for `start`."""
-    solver = chosen_solver(data.operator, solver)
+    solver = chosen_solver(data, solver)
     if solver == "vamp":
         return solve_orthonormal(data, lam, tol=tol, max_iter=max_iter).fit
     if solver != "amp":

@@ -59,6 +59,8 @@ def solve_orthonormal(
         shrinkage, rate = SoftThreshold(lam, data.sampling_rate, groups=groups), data.sampling_rate
         run = vamp(data, shrinkage, tol=tol, max_iter=budget, start=start, tick=tick)
         active, onsager = float(shrinkage.apply(run.u, out=run.u).mean()), float(shrinkage.onsager[0])
+        if data.dtype.kind == "c":  # There the mean derivative is not the fraction of non-zeros.
+            active = onsager
         fit = Fit(run.u, float(shrinkage.lam[0]), run.status is Status.CONVERGED, run.iterations, "vamp")
         usable = fit.converged and active <= CEILING * rate
         score = log_error(run.loo_error * tap.loo_scale(active, rate, onsager) ** 2) if usable else math.inf

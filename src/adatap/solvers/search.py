@@ -43,7 +43,7 @@ def search_from_empty(data: Measurements, solver: str, max_iter: int) -> Fit:
     if not empty.fit.lam:
         return empty.fit
     room, tol = capacity(data.operator), 0.05 if solver == "cd" else 0.01
-    probe = np.random.default_rng(0).choice(np.array([-1, 1], data.dtype), data.count)
+    probe = np.random.default_rng(0).choice(np.array([-1, 1], np.finfo(data.dtype).dtype), data.count)
     column_norm = float(np.linalg.norm(data.operator.apply_adjoint(probe))) / math.sqrt(data.size)
 
     def downwards(last: Solution) -> Iterator[Trial[np.ndarray]]:

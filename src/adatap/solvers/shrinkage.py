@@ -11,6 +11,8 @@ from adatap.solvers.kernels import segmented_vamp_change, soft_threshold, vamp_c
 #: A fitted shrinkage keeps its mean derivative below this share of the sampling rate. At 1 the fit
 #: interpolates the data, and leaves no residuals to measure its error by.
 CEILING = 0.9
+#: The same limit when `lam` is given, which only keeps the threshold finite.
+_FULLEST = 0.99
 #: How many coefficients a rough threshold is taken from, and how many the best one.
 _ROUGH_SAMPLE, _FINE_SAMPLE = 1 << 13, 1 << 18
 
@@ -39,6 +41,7 @@ class SoftThreshold:
     The threshold comes from a sample of `u`. That costs no accuracy: VAMP's fixed point solves the LASSO at
     ``lam = threshold * (g - onsager) / (1 - onsager)`` for any `onsager`, true fraction of non-zeros or not.
     The best threshold is taken from a larger sample once the error has stopped falling fast, unless not `fine`.
+    A complex `u` keeps its phase, and loses the threshold from its magnitude.
     """
 
     period = 1
@@ -62,17 +65,20 @@ class SoftThreshold:
         rows = u.reshape(len(self.onsager), -1)
         sample, entries = self._sorted_sample(rows, _ROUGH_SAMPLE)
         if self._target is None:
-            if self._tune(sample, entries) < 0.9:
+            if self._tune(sample, entries, u.dtype) < 0.9:
                 return False
             if sample.shape[1] < rows.shape[1] and self._fine:
-                self._tune(*self._sorted_sample(rows, _FINE_SAMPLE))
+                self._tune(*self._sorted_sample(rows, _FINE_SAMPLE), u.dtype)
             return True
-        active = entries / sample.shape[1]
-        count = np.count_nonzero(sample[:, entries] * self._response(active) > self._target[:, None], axis=1)
-        onsager = active[np.minimum(count, len(entries) - 1)]
+        derivative = _mean_derivatives(sample, entries, u.dtype)
+        possible = derivative < _FULLEST * self._rate
+        count = np.count_nonzero(
+            possible & (sample[:, entries] * self._response(derivative) > self._target[:, None]), 1
+        )
+        onsager = derivative[np.arange(len(count)), np.minimum(count, possible.sum(axis=1) - 1)]
         # With nearly as many non-zeros as measurements, each step changes the fit very little. So use the best
         # threshold while that still lowers the error: `lam` may need fewer non-zeros once the error is smaller.
-        if len(onsager) == 1 and onsager[0] > CEILING * self._rate and self._tune(sample, entries) < 0.9:
+        if len(onsager) == 1 and onsager[0] > CEILING * self._rate and self._tune(sample, entries, u.dtype) < 0.9:
             return False
         self.onsager, self.threshold = onsager, self._target / self._response(onsager)
         return True
@@ -85,28 +91,30 @@ class SoftThreshold:
         sample = np.abs(rows[:, ::stride])
         sample.sort()
         size = sample.shape[1]
-        return sample[:, ::-1], np.arange(0, math.ceil(0.99 * self._rate * size), max(1, size // _ROUGH_SAMPLE))
+        most = _FULLEST * min(2 * self._rate if np.iscomplexobj(rows) else self._rate, 1)
+        return sample[:, ::-1], np.arange(0, math.ceil(most * size), max(1, size // _ROUGH_SAMPLE))
 
-    def _tune(self, sample: np.ndarray, entries: np.ndarray) -> float:
-        """Minimise ``mean(min(u^2, t^2)) / (1 - rho)^2``. Returns the minimum as a share of the one before."""
+    def _tune(self, sample: np.ndarray, entries: np.ndarray, dtype: np.dtype) -> float:
+        """Minimise ``mean(min(|u|^2, t^2)) / (1 - rho)^2``. Returns the minimum as a share of the one before."""
         before = float(self.predicted_error.sum())
         size, groups = sample.shape[1], np.arange(len(sample))
-        entries = entries[entries <= CEILING * self._rate * size]
+        derivative = _mean_derivatives(sample, entries, dtype)
         squares = np.add.reduceat(np.square(sample, dtype=np.float64), entries, axis=1)
-        below, active = np.cumsum(squares[:, ::-1], axis=1)[:, ::-1] / size, entries / size
-        errors = (below + active * np.square(sample[:, entries], dtype=np.float64)) / (1 - active) ** 2
-        best = entries[errors.argmin(axis=1)]
-        self.onsager, self.predicted_error = best / size, errors.min(axis=1)
+        below = np.cumsum(squares[:, ::-1], axis=1)[:, ::-1] / size
+        errors = (below + entries / size * np.square(sample[:, entries], dtype=np.float64)) / (1 - derivative) ** 2
+        errors[derivative > CEILING * self._rate] = np.inf
+        lowest = errors.argmin(axis=1)
+        best, self.onsager, self.predicted_error = entries[lowest], derivative[groups, lowest], errors[groups, lowest]
         # Halfway to the next larger entry, so that rounding cannot decide whether one is active.
         above = np.where(best > 0, sample[groups, best - 1], 1.1 * sample[:, 0])
         self.threshold = np.add(sample[groups, best], above, dtype=np.float64) / 2
         return float(self.predicted_error.sum()) / before if before else 1.0
 
     def _thresholds(self, dtype: np.dtype) -> np.ndarray:
-        return np.minimum(self.threshold, np.finfo(dtype).max).astype(dtype)
+        return np.minimum(self.threshold, np.finfo(dtype).max).astype(np.finfo(dtype).dtype)
 
     def propose(self, u: np.ndarray, out_v: np.ndarray, out_change: np.ndarray, length: float, large: float) -> Any:
-        thresholds, gains = self._thresholds(u.dtype), (1 / (1 - self.onsager)).astype(u.dtype)
+        thresholds, gains = self._thresholds(u.dtype), (1 / (1 - self.onsager)).astype(u.real.dtype)
         if (groups := len(gains)) == 1:
             return sum_chunks(vamp_change, (u, out_v, out_change), thresholds[0], gains[0], length, large)
         rows = [*(array.reshape(groups, -1) for array in (u, out_v, out_change)), np.arange(groups)]
@@ -118,3 +126,15 @@ class SoftThreshold:
         groups = len(self.threshold)
         rows = zip(u.reshape(groups, -1), out.reshape(groups, -1), self._thresholds(u.dtype), strict=True)
         return np.array([sum_chunks(soft_threshold, (a, b), t) / a.size for a, b, t in rows])
+
+
+def _mean_derivatives(sample: np.ndarray, entries: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The soft threshold's mean derivative on each row of descending magnitudes, at each of its `entries`.
+
+    For real numbers that is the fraction above the threshold. For complex ones see `tap.complex_freedom`.
+    """
+    counts = np.broadcast_to(entries, (len(sample), len(entries)))
+    if dtype.kind == "c":
+        inverses = 1 / np.maximum(sample[:, : entries[-1] + 1], 1e-300, dtype=np.float64)
+        counts = counts - sample[:, entries] * (np.cumsum(inverses, axis=1) - inverses)[:, entries] / 2
+    return counts / sample.shape[1]

@@ -73,6 +73,25 @@ def resolvent_point(spectrum: Spectrum, active_fraction: float) -> float:
     return s
 
 
+def complex_freedom(magnitudes: np.ndarray, lam: float, spectrum: Spectrum, rows: int, columns: int) -> float:
+    """The degrees of freedom of a complex LASSO fit whose non-zeros have these `magnitudes`.
+
+    A non-zero follows the data fully in magnitude, but in phase only by ``|x| / (|x| + t)``, where ``t = lam / q`` is
+    the threshold. So it counts as ``1 - t / (2 (|x| + t))``, and ``q`` depends on that count in turn.
+    """
+    from scipy.optimize import brentq
+
+    def excess(freedom: float) -> float:
+        threshold = lam / response(spectrum, freedom / columns, rows / columns).q
+        return count - float(np.sum(threshold / (magnitudes + threshold), dtype=np.float64)) / 2 - freedom
+
+    count, rank = len(magnitudes), columns * float(spectrum.weights[spectrum.values > 0].sum())
+    most = min(count, (1 - 1e-6) * rank)
+    if count / 2 >= most or excess(most) >= 0:
+        return count
+    return float(brentq(excess, count / 2, most, xtol=1e-3))
+
+
 def loo_scale(active_fraction: float, sampling_rate: float, onsager: float = 0.0) -> float:
     """What turns the solution's residuals into leave-one-out residuals; infinite for a fit that interpolates.
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from adatap.operators.base import Measurements, Operator
-from adatap.operators.dense import DenseOperator, densified
+from adatap.operators.base import Measurements
 from adatap.solvers.descent import MAX_ITER
 from adatap.solvers.fit import Solution
 from adatap.solvers.lasso import chosen_solver, solve
@@ -22,16 +21,11 @@ def solution_at(
     return Solution.of(data, solve(data, lam, solver=solver, tol=tol, start=start))
 
 
-def prepared(operator: Operator, solver: str) -> Operator:
-    """The operator to hand to `solver` many times: for coordinate descent, its matrix."""
-    return densified(operator, 'solver="cd"') if solver == "cd" else operator
-
-
 def tuned_solution(data: Measurements, solver: str, tol: float = TOLERANCE) -> Solution:
     """The fit with the least leave-one-out error, which also has the narrowest intervals."""
-    if chosen_solver(data.operator, solver) == "vamp" and data.count >= _VAMP_TUNES_FROM and data.y.any():
+    if chosen_solver(data, solver) == "vamp" and data.count >= _VAMP_TUNES_FROM and data.y.any():
         return Solution.of(data, solve_orthonormal(data, None, tol=tol, max_iter=MAX_ITER).fit)
-    descent = "cd" if isinstance(data.operator, DenseOperator) else "fista"
+    descent = "cd" if chosen_solver(data, "auto") == "cd" else "fista"
     near = search_from_empty(data, descent, MAX_ITER)
     if not near.lam:
         return Solution.of(data, near)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
-from adatap.regression.qp.kernels import solve_row
+from adatap.regression.methods.qp.kernels import solve_row
 from adatap.runtime.threads import parallel_map, thread_count
 
 _ROWS_PER_TASK = 16

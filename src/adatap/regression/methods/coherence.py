@@ -9,7 +9,7 @@ from adatap.operators.base import Operator
 from adatap.operators.dense import DenseOperator
 from adatap.operators.masked_dct import MaskedDCT
 from adatap.operators.structure import gram_rows
-from adatap.transforms.dct import dct
+from adatap.transforms.dct import DCT, dct
 
 _BLOCK_ENTRIES = 1 << 22
 #: A masked DCT with more coefficients than this gets a bound; the exact value takes two transforms for each.
@@ -55,26 +55,21 @@ def coherence(operator: Operator) -> Coherence:
 
 
 def masked_dct_bound(observed: np.ndarray) -> Coherence:
-    """The exact norms of a masked DCT's columns and a bound on their coherence, from one transform.
+    """The exact norms of a masked DCT's columns and a bound on their coherence, from two transforms.
 
     Let ``c(q)`` be the mean over all pixels of the mask times the cosine of frequency ``q``. The product of
     two basis functions is a sum of cosines, at the sum and the difference of their frequencies on each of
     ``d`` axes. So ``a_i^T a_j`` is at most ``2^d`` values of ``c``, and ``c(0)`` occurs only for ``i = j``.
     """
-    cosines = dct(np.squeeze(observed).astype(np.float64))
+    mask = np.array(np.squeeze(observed), np.float64, ndmin=1)
+    cosines = dct(mask)
     for axis, length in enumerate(cosines.shape):
         along = np.moveaxis(cosines, axis, 0)
         along /= np.sqrt(2 * length)
         along[0] *= np.sqrt(2)
     largest = 2**cosines.ndim * np.abs(cosines.reshape(-1)[1:]).max(initial=0.0)
 
-    squares = cosines
-    for axis, length in enumerate(cosines.shape):
-        # Frequency k > 0 gets c(0) + c(2k), where c(n) = 0 and c(2n - q) = -c(q).
-        along, doubled = np.moveaxis(squares, axis, -1), 2 * np.arange(length)
-        sign = np.sign(length - doubled) * (doubled > 0)
-        folded = np.minimum(doubled, 2 * length - doubled) % length
-        squares = np.moveaxis(along[..., :1] + sign * along[..., folded], -1, axis)
+    squares = DCT(mask.shape).variance_sum(mask)
     return _from_rows(squares.reshape(-1), largest, exact=False, rounded=True)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtri
 
+from adatap.regression.methods.base import LEAST_COVERAGE, coverage
 from adatap.regression.noise_level import understated_noise
 from adatap.solvers.fit import Solution
 
@@ -56,6 +57,28 @@ def qp_warnings(
         messages.append(
             f"{_some(biased)} are biased by the shrinkage of correlated columns, so their intervals can "
             "miss. Use a smaller lam or mu."
+        )
+    return messages
+
+
+def bias_warnings(
+    published: np.ndarray, stated: np.ndarray, adjusted: np.ndarray, stderr: np.ndarray, *, unequal_noise: bool
+) -> list[str]:
+    """Where the `published` estimates and their `stated` errors fail, judged by the `adjusted` ones and theirs."""
+    messages = []
+    if unequal_noise:
+        messages.append(
+            "Some rows are noisier than others, which adjust=False ignores, so some intervals are too narrow. "
+            "Leave adjust out."
+        )
+    large = (np.abs(adjusted) > 3 * stderr) & (stderr > 0)
+    if (
+        large.any()
+        and (covered := coverage((published - adjusted)[large], stderr[large], stated[large])) < LEAST_COVERAGE
+    ):
+        messages.append(
+            f"The published formula leaves bias here: expect its 95% intervals to cover about {covered:.0%} of the "
+            "large coefficients. Leave adjust out."
         )
     return messages
 

@@ -1,0 +1,1 @@
+"""The ways to debias a LASSO fit, one for each value of `method`."""
