@@ -34,3 +34,8 @@ def problem(rng, A, density=0.1, noise_std=NOISE_STD):
     rows, columns = A.shape
     truth = rng.normal(size=columns) * (rng.permutation(columns) < density * columns)
     return A @ truth + noise_std * rng.normal(size=rows), truth
+
+
+def complex_normal(rng, *shape):
+    """Of mean square 1."""
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)

@@ -91,3 +91,9 @@ def foreign(forward=lambda x: MATRIX @ x, backward=lambda r: MATRIX.T @ r):
 def test_bad_input(A, message):
     with pytest.raises(InputError, match=message):
         as_operator(A)
+
+
+def test_a_large_matrix_skips_the_zeros_of_a_vector(monkeypatch):
+    monkeypatch.setattr("adatap.operators.dense._BEYOND_CACHES", 0)
+    x = np.r_[1.5, np.zeros(18), -2]
+    np.testing.assert_allclose(as_operator(MATRIX) @ x, MATRIX @ x)

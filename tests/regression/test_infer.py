@@ -207,6 +207,8 @@ def with_entry(array, index, value):
         (lambda A, y: {"noise_std": -1}, "noise_std"),
         (lambda A, y: {"method": "ols"}, "method"),
         (lambda A, y: {"mu": 0.1}, "mu belongs"),
+        (lambda A, y: {"adjust": False}, "adjust=False belongs"),
+        (lambda A, y: {"adjust": "no", "method": "qp"}, "True or False"),
         (lambda A, y: {"method": "precision"}, "go together"),
         (lambda A, y: {"precision": np.eye(3)}, "300 x 300"),
         (lambda A, y: {"precision": with_entry(np.eye(300), (5, 5), -1)}, "not positive definite"),
@@ -217,3 +219,19 @@ def with_entry(array, index, value):
 def test_bad_input(small, change, message):
     with pytest.raises(InputError, match=message):
         infer(**{"A": small[0], "y": small[1]} | change(*small))
+
+
+@pytest.mark.parametrize("keep", [0.3, 0.7])
+def test_a_photograph_gets_the_noise_level_of_infer_image(keep):
+    rng = np.random.default_rng(11)
+    noisy = skimage.data.camera()[::2, ::2] + rng.normal(0, 5, (256, 256))
+    observed = rng.random(noisy.shape) < keep
+    theirs = adatap.infer_image(noisy, observed=observed, shrinkage="lasso").noise_std
+    assert infer(adatap.MaskedDCT(observed), noisy[observed]).noise_std == pytest.approx(theirs, rel=0.05)
+
+
+def test_a_weak_sparse_signal_does_not_pass_for_a_decaying_spectrum():
+    rng = np.random.default_rng(12)
+    A = adatap.MaskedDCT(rng.random(20_000) < 0.5)
+    truth = 4.0 * (rng.random(20_000) < 0.02)
+    assert infer(A, A @ truth + rng.normal(size=A.shape[0])).noise_std == pytest.approx(1, abs=0.06)

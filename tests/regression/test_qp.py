@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.optimize import LinearConstraint, minimize
 from scipy.signal import lfilter
 from sklearn.linear_model import Lasso
 
@@ -202,3 +203,31 @@ def test_least_squares_warns_when_the_data_contradict_the_noise_level():
     assert "not noise_std=0.5" in warning
     assert not run(A, signal + noise, noise_std=1).warnings
     assert not run(A, signal, noise_std=0).warnings
+
+
+@pytest.mark.parametrize("design", ["independent", "chain", "uneven"])
+def test_unadjusted_it_is_the_closed_form_above_the_threshold(design):
+    A, _, y = problem(np.random.default_rng(11), design)
+    threshold = infer_quietly(A, y, Options(method="closed-form")).mu
+    for mu in (threshold, (1 + threshold) / 2):
+        ours, closed = run(A, y, mu=mu, adjust=False), infer_quietly(A, y, Options(method="closed-form", mu=mu))
+        np.testing.assert_allclose([ours.estimate, ours.stderr], [closed.estimate, closed.stderr], atol=1e-10)
+    if design == "independent":
+        below = run(A, y, mu=0.8 * threshold, adjust=False)
+        assert not np.allclose(below.stderr, (1 - below.mu) * below.noise_std / np.linalg.norm(A, axis=0))
+
+
+def test_unadjusted_it_is_the_published_formula_and_warns_of_its_bias():
+    A, _, y = problem(np.random.default_rng(12), count=30, size=8, non_zeros=2)
+    A /= np.sqrt(np.mean(A**2, axis=0))
+    gram, M = A.T @ A / 30, []
+    for unit in np.eye(8):
+        bounds = LinearConstraint(gram, unit - 0.1, unit + 0.1)
+        M.append(minimize(lambda m: m @ gram @ m, unit, constraints=bounds, tol=1e-13).x)
+    M, result = np.array(M), run(A, y, lam=5.0, noise_std=1.5, mu=0.1, adjust=False)
+    np.testing.assert_allclose(result.estimate, result.shrunk + M @ A.T @ (y - A @ result.shrunk) / 30, atol=1e-5)
+    np.testing.assert_allclose(result.stderr, 1.5 * np.sqrt(np.diag(M @ gram @ M.T) / 30), rtol=1e-5)
+
+    z, warned = simulate("independent", 100, 200, 10, adjust=False)
+    assert (np.mean(np.abs(z[:, :10]) < 1.96) < 0.85, warned) == (True, 1)
+    assert simulate("independent", 400, 20, 5, adjust=False)[1] == 0

@@ -59,3 +59,16 @@ def test_catch_up_and_add_scaled():
     assert kernels.catch_up(x, earlier) == pytest.approx(expected)
     kernels.add_scaled(earlier, x, 2.0)
     np.testing.assert_allclose(x, 3 * earlier)
+
+
+@cases
+def test_complex_numbers_lose_the_threshold_from_their_magnitude(size, threshold):
+    u, v, change, x, ahead = arrays(5, size) + 1j * arrays(10, size)[5:]
+    shrunk, out = np.exp(1j * np.angle(u)) * np.maximum(np.abs(u) - threshold, 0), np.empty_like(u)
+    assert kernels.soft_threshold(u, out, threshold) == np.count_nonzero(shrunk)
+    np.testing.assert_allclose(out, shrunk, atol=1e-12)
+    move = (shrunk - 0.3 * u) / 0.7 - v
+    expected = (*(np.vdot(a, b).real for a, b in ((move, move), (move, change), (u, u))), np.sum(np.abs(move) > 1))
+    assert kernels.vamp_change(u, v, change, threshold, 1 / 0.7, 0.5, 1.0) == pytest.approx(expected)
+    expected = (np.count_nonzero(shrunk), np.vdot(ahead - shrunk, shrunk - x).real)
+    assert kernels.proximal_step(u, x, ahead, threshold, 0.4) == pytest.approx(expected)

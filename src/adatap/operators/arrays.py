@@ -53,18 +53,11 @@ def real_array(name: str, value: Any) -> np.ndarray:
     return array
 
 
-def boolean_mask(name: str, mask: Any, *, unknown: bool | None = None) -> np.ndarray:
-    """A C-ordered boolean copy of `mask`, which may also hold 0 and one other number.
-
-    Entries that are themselves masked become `unknown`, or with None are refused.
-    """
-    array, missing = unpack(name, mask)
+def boolean_mask(name: str, mask: Any) -> np.ndarray:
+    """A C-ordered boolean copy of `mask`, which may also hold 0 and one other number."""
+    array = unmasked(name, mask)
     if array.ndim == 0 or array.dtype.kind not in "biuf":
         raise InputError(f"{name} must be a boolean array; got {array.dtype} of shape {array.shape}.")
-    if missing is not None:
-        if unknown is None:
-            raise masked_error(name, missing)
-        array = np.where(missing, False, array)
     # True may be stored as any byte but 0: Pillow uses 255.
     result = np.not_equal(array.view(np.uint8) if array.dtype == bool else array, 0, order="C")
     if array.dtype != bool and result.any() and not np.array_equal(result, array == array.max()):
@@ -72,7 +65,7 @@ def boolean_mask(name: str, mask: Any, *, unknown: bool | None = None) -> np.nda
             f"{name} must be boolean, or hold only 0 and one positive value; it runs from {array.min()} to "
             f"{array.max()}. Threshold it first."
         )
-    return result | missing if unknown and missing is not None else result
+    return result
 
 
 def float_type(dtype: Any) -> np.dtype:

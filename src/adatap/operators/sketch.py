@@ -28,18 +28,18 @@ def flip_signs(source: np.ndarray, signs: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def flip_signs_in_place(values: np.ndarray, signs: np.ndarray) -> None:
-    for i in range(len(values)):
-        values[i] *= signs[i]
+def flip_signs_in_place(out: np.ndarray, signs: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] *= signs[i]
 
 
 @kernel
-def kept_residual(values: np.ndarray, target: np.ndarray, kept: np.ndarray) -> float:
-    """Replace `values` by ``target - values`` where `kept` and 0 elsewhere; return the squared norm."""
+def kept_residual(out: np.ndarray, target: np.ndarray, kept: np.ndarray) -> float:
+    """Replace `out` by ``target - out`` where `kept` and 0 elsewhere; return the squared norm."""
     total = 0.0
-    for i in range(len(values)):
-        residual = (target[i] - values[i]) * kept[i]
-        values[i] = residual
+    for i in range(len(out)):
+        residual = (target[i] - out[i]) * kept[i]
+        out[i] = residual
         total += np.float64(residual) ** 2
     return total
 

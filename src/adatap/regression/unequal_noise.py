@@ -32,7 +32,7 @@ _FEW_ROWS = 20
 #: The range for a ratio below 1. One that is low by chance would make false findings.
 _DOWNWARDS = (3.0, 4.0)
 #: Unequal noise is certain once a score is this far beyond the largest that chance gives among the coefficients.
-_CERTAIN = 2.0
+_CERTAIN = 1.5
 #: A residual that keeps less than this share of its row's noise says nothing of it.
 _LEAST_KEPT = 1e-6
 
@@ -77,13 +77,11 @@ class Sandwich:
         ratio, concentration, observed_concentration, mean_kept = self._sums(residual, kept).T
 
         # Under equal noise the ratio is about chi-squared over its degrees of freedom, so its cube root is normal.
-        heavy_tails = max(parts * np.var(np.abs(residual) ** 2) / 2, 1)
-        variance = 2 / 9 * heavy_tails * np.maximum(concentration - 1 / kept.sum(), 1e-9) / parts
-        score = (np.cbrt(ratio) - 1 + variance) / np.sqrt(variance)
+        variance = 2 / 9 * np.maximum(concentration - 1 / kept.sum(), 1e-9) / parts
         # Where the rows have nearly equal weights the ratio is 1, whatever the noise.
-        score[concentration * kept.sum() < 1.01] = 0
-        certain = np.sqrt(2 * np.log(max(len(score), 10))) + _CERTAIN
-        unequal = bool(np.abs(score).max() > certain)
+        score = (np.cbrt(ratio) - 1 + variance) / np.sqrt(variance) * (concentration * kept.sum() > 1.01)
+        unequal = bool(np.abs(score).max() > np.sqrt(2 * np.log(max(len(score), 10))) + _CERTAIN)
+        score /= np.sqrt(max(parts * np.var(np.abs(residual) ** 2) / 2, 1))  # Heavy tails scatter every ratio more.
         if declared and not unequal:
             return Widening(1.0, [])
 
@@ -102,7 +100,7 @@ class Sandwich:
 
     def _sums(self, residual: np.ndarray, kept: np.ndarray) -> np.ndarray:
         scores, sums = self._scores, np.empty((self._scores.shape[0], 4))
-        extra = (residual, kept, self._leverage is None)
+        extra = (residual, kept, len(residual) if self._leverage is None else 0)
         if scipy.sparse.issparse(scores):
             _sparse_sums(scores.data, scores.indices, scores.indptr, sums, *extra)
         else:
@@ -116,17 +114,18 @@ def _student(freedom: Any) -> Any:
 
 
 @kernel
-def _score_sums(score: np.ndarray, out: np.ndarray, residual: np.ndarray, kept: np.ndarray, project: bool) -> None:
+def _score_sums(score: np.ndarray, out: np.ndarray, residual: np.ndarray, kept: np.ndarray, rows: int) -> None:
     """With the weights ``a = |score|^2 / ||score||^2`` and the terms ``t = a |residual|^2``, write to `out`:
 
-    ``sum(t)``, ``sum(a^2 / kept)``, ``sum(t^2) / sum(t)^2`` and ``sum(a kept)``. With `project`, the residual first
-    loses its part along `score`, and the first sum is made up for what that takes from it by chance.
+    ``sum(t)``, ``sum(a^2 / kept)``, ``sum(t^2) / sum(t)^2`` and ``sum(a kept)``. Unless `rows` is 0, the residual
+    has that many entries in all, of mean square 1. It then first loses its part along `score`, and the first sum is
+    made up for what that takes from these rows and from the mean square.
     """
     norm, along = 0.0, 0 * residual[0]
     for i in range(score.size):
         norm += score[i].real ** 2 + score[i].imag ** 2
         along += np.conj(score[i]) * residual[i]
-    along = along / norm if project else 0 * along
+    along = along / norm if rows else 0 * along
     total = concentration = squares = mean_kept = 0.0
     for i in range(score.size):
         weight, rest = (score[i].real ** 2 + score[i].imag ** 2) / norm, residual[i] - along * score[i]
@@ -135,28 +134,29 @@ def _score_sums(score: np.ndarray, out: np.ndarray, residual: np.ndarray, kept: 
         concentration += weight * weight / kept[i]
         squares += term * term
         mean_kept += weight * kept[i]
-    if not (total > 0 and (concentration < 0.99 or not project)):  # No residual is left to judge by.
+    left = (1 - concentration) * (rows - abs(along) ** 2 * norm) / max(rows - 1, 1) if rows else 1.0
+    if total > 0 and left > _LEAST_KEPT:
+        out[:] = total / left, concentration, squares / total**2, mean_kept
+    else:  # No residual is left to judge by.
         out[:] = 1.0, 0.0, 1.0, 1.0
-    else:
-        out[:] = total / (1 - concentration) if project else total, concentration, squares / total**2, mean_kept
 
 
 @kernel
-def _dense_sums(scores: np.ndarray, out: np.ndarray, residual: np.ndarray, kept: np.ndarray, project: bool) -> None:
+def _dense_sums(scores: np.ndarray, out: np.ndarray, residual: np.ndarray, kept: np.ndarray, rows: int) -> None:
     for j in range(len(scores)):
-        _score_sums(scores[j], out[j], residual, kept, project)
+        _score_sums(scores[j], out[j], residual, kept, rows)
 
 
 @kernel
 def _sparse_sums(
     values: np.ndarray,
-    rows: np.ndarray,
+    indices: np.ndarray,
     starts: np.ndarray,
     out: np.ndarray,
     residual: np.ndarray,
     kept: np.ndarray,
-    project: bool,
+    rows: int,
 ) -> None:
     for j in range(len(out)):
-        own = rows[starts[j] : starts[j + 1]]
-        _score_sums(values[starts[j] : starts[j + 1]], out[j], residual[own], kept[own], project)
+        own = indices[starts[j] : starts[j + 1]]
+        _score_sums(values[starts[j] : starts[j + 1]], out[j], residual[own], kept[own], rows)

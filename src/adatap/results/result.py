@@ -1,5 +1,6 @@
 """Estimates with their standard errors, and what follows from them."""
 
+import math
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -37,7 +38,9 @@ class Result:
     warnings : reasons not to trust the intervals. Empty is good.
     notes : things worth knowing that leave the intervals valid.
 
-    For a colour image `lam`, `noise_std`, `loo_error` and `risk` hold one value for each channel.
+    For a colour image `lam`, `noise_std`, `loo_error` and `risk` hold one value for each channel, and for several
+    right-hand sides one for each of those. For complex values, `stderr` and `noise_std` are the root mean square of
+    the complex error, and the interval is the disc of `radius` about `estimate`.
     """
 
     _KIND: ClassVar[str] = "vector"
@@ -58,18 +61,31 @@ class Result:
     notes: tuple[str, ...] = ()
 
     def conf_int(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and upper ends of each coefficient's confidence interval."""
+        """The lower and upper ends of each coefficient's confidence interval.
+
+        For complex values their real parts bound the real part, and their imaginary parts the imaginary part.
+        """
         half_width = normal_quantile(level) * self.stderr
+        if np.iscomplexobj(self.estimate):
+            half_width = half_width * ((1 + 1j) / math.sqrt(2))
         return self.estimate - half_width, self.estimate + half_width
+
+    def radius(self, level: float = 0.95) -> np.ndarray:
+        """The distance from `estimate` within which the true value lies, with the probability `level`."""
+        if np.iscomplexobj(self.estimate):  # The squared magnitude of a complex normal error is exponential.
+            return math.sqrt(-math.log1p(-probability("level", level))) * self.stderr
+        return normal_quantile(level) * self.stderr
 
     @cached_property
     def pvalues(self) -> np.ndarray:
         """Two-sided p-values for each coefficient being 0, in float64 so that small ones do not vanish."""
         from scipy.special import erfc
 
-        z = np.abs(self.estimate, dtype=np.float64)
+        z = np.abs(self.estimate).astype(np.float64, copy=False)
         with np.errstate(divide="ignore", over="ignore"):
             np.divide(z, self.stderr, out=z, where=z > 0)
+            if np.iscomplexobj(self.estimate):
+                return np.exp(-np.square(z))
         z *= 0.5**0.5
         return erfc(z, out=z)
 
@@ -95,6 +111,8 @@ class Result:
 
     def __repr__(self) -> str:
         def show(value: Any) -> str:
+            if np.size(value) > 8:
+                return f"{np.min(value):.4g} to {np.max(value):.4g}"
             return "none" if value is None else ", ".join(f"{v:.4g}" for v in np.ravel(value))
 
         state = "converged" if self.converged else "NOT converged"

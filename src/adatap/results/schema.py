@@ -70,7 +70,7 @@ SCHEMAS = {"vector": _VECTOR, "image": _IMAGE}
 
 def to_arrays(kind: str, result: Any) -> dict[str, Any]:
     """What the file of a `result` of this `kind` holds."""
-    arrays: dict[str, Any] = {"format_version": 1, "kind": kind}
+    arrays: dict[str, Any] = {"format_version": 2 if np.iscomplexobj(result.estimate) else 1, "kind": kind}
     for entry in SCHEMAS[kind]:
         if (value := getattr(result, entry.attribute)) is not None:
             arrays[entry.key] = np.array(value, str) if entry.holds is Holds.MESSAGES else value

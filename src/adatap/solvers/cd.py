@@ -18,8 +18,8 @@ def sweep(
     columns: np.ndarray,
     norms: np.ndarray,
     working: np.ndarray,
-    x: np.ndarray,
-    residual: np.ndarray,
+    out_x: np.ndarray,
+    out_residual: np.ndarray,
     lam: float,
     enough: float,
     most: int,
@@ -30,15 +30,15 @@ def sweep(
         for j in working:
             column, square = columns[j], norms[j] * norms[j]
             field = 0.0
-            for i in range(len(residual)):
-                field += column[i] * residual[i]
-            field += square * x[j]
+            for i in range(len(out_residual)):
+                field += column[i] * out_residual[i]
+            field += square * out_x[j]
             new = np.sign(field) * (abs(field) - lam) / square if abs(field) > lam else 0.0
-            step = new - x[j]
+            step = new - out_x[j]
             if step != 0.0:
-                for i in range(len(residual)):
-                    residual[i] -= step * column[i]
-                x[j] = new
+                for i in range(len(out_residual)):
+                    out_residual[i] -= step * column[i]
+                out_x[j] = new
                 largest = max(largest, abs(step) * norms[j])
         if largest <= enough:
             return count + 1
@@ -86,16 +86,18 @@ def coordinate_descent(
             _solve_on_support(columns, norms, x, residual, lam)
 
 
-def _solve_on_support(columns: np.ndarray, norms: np.ndarray, x: np.ndarray, residual: np.ndarray, lam: float) -> None:
-    """Move `x` to the minimiser for its signs, dropping the first few entries that reach 0 on the way."""
-    support = np.flatnonzero(x)
+def _solve_on_support(
+    columns: np.ndarray, norms: np.ndarray, out: np.ndarray, residual: np.ndarray, lam: float
+) -> None:
+    """Move `out` to the minimiser for its signs, dropping the first few entries that reach 0 on the way."""
+    support = np.flatnonzero(out)
     if len(support) > 2 * len(residual):
         return
     block = columns[support] / norms[support, None]
     gram = block @ block.T
     # The ridge turns a singular system's step into a long one along its null space, which a zero then ends.
     gram[np.diag_indices_from(gram)] += 1e-11
-    scaled = x[support] * norms[support]
+    scaled = out[support] * norms[support]
     descent = block @ residual - lam * np.sign(scaled) / norms[support]
     for _ in range(8):
         kept = np.flatnonzero(scaled)
@@ -115,4 +117,4 @@ def _solve_on_support(columns: np.ndarray, norms: np.ndarray, x: np.ndarray, res
             break
         scaled[kept[first]] = 0.0
         descent[kept] -= system @ step
-    x[support] = scaled / norms[support]
+    out[support] = scaled / norms[support]

@@ -55,12 +55,7 @@ class Solution:
         coef = fit.coef.astype(data.dtype, copy=False)
         gradient = np.empty_like(coef)
         squares = data.backproject(coef, gradient)
-        active: float = int(np.count_nonzero(support := coef != 0))
-        if np.iscomplexobj(coef):
-            active = tap.complex_freedom(
-                np.abs(coef[support]), fit.lam, data.operator.spectrum(), data.count, data.size
-            )
-        return cls(fit, gradient, squares, active, data.count)
+        return cls(fit, gradient, squares, degrees_of_freedom(data, fit), data.count)
 
     @classmethod
     def empty(cls, data: Measurements, solver: str) -> "Solution":
@@ -72,6 +67,14 @@ class Solution:
     @property
     def loo_error(self) -> float:
         return tap.loo_error(self.residual_squares / self.rows, self.active, self.rows)
+
+
+def degrees_of_freedom(data: Measurements, fit: Fit) -> float:
+    """How many measurements the fit uses up: one for each real non-zero, and less for a complex one."""
+    support = fit.coef != 0
+    if not np.iscomplexobj(fit.coef):
+        return int(np.count_nonzero(support))
+    return tap.complex_freedom(np.abs(fit.coef[support]), fit.lam, data.operator.spectrum(), data.count, data.size)
 
 
 def capacity(operator: Operator) -> int:

@@ -12,7 +12,7 @@ from adatap.runtime.memory import aligned_copy
 from adatap.solvers import tap
 from adatap.solvers.descent import descend
 from adatap.solvers.fista import fista
-from adatap.solvers.fit import Fit
+from adatap.solvers.fit import Fit, degrees_of_freedom
 from adatap.solvers.search import Trial, log_error, search, search_from_empty
 from adatap.solvers.shrinkage import CEILING, SoftThreshold
 from adatap.solvers.vamp import Status, vamp
@@ -59,9 +59,9 @@ def solve_orthonormal(
         shrinkage, rate = SoftThreshold(lam, data.sampling_rate, groups=groups), data.sampling_rate
         run = vamp(data, shrinkage, tol=tol, max_iter=budget, start=start, tick=tick)
         active, onsager = float(shrinkage.apply(run.u, out=run.u).mean()), float(shrinkage.onsager[0])
-        if data.dtype.kind == "c":  # There the mean derivative is not the fraction of non-zeros.
-            active = onsager
         fit = Fit(run.u, float(shrinkage.lam[0]), run.status is Status.CONVERGED, run.iterations, "vamp")
+        if data.dtype.kind == "c":
+            active = degrees_of_freedom(data, fit) / data.size
         usable = fit.converged and active <= CEILING * rate
         score = log_error(run.loo_error * tap.loo_scale(active, rate, onsager) ** 2) if usable else math.inf
         return Trial(fit.lam, score, OrthonormalFit(fit, run.v, onsager, False)), run.status

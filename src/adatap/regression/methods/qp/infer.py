@@ -88,8 +88,8 @@ class QuadraticProgramme(Method):
         widening = self._sandwich.widening(
             noise_residual, declared=target.noise_std is not None, freedom=freedom if estimated else np.inf
         )
-        np.multiply(stderr, widening.factors, out=stderr, where=known)
         if self.options.adjust:
+            np.multiply(stderr, widening.factors, out=stderr, where=known)
             notes += widening.notes
         else:
             published = coef + scores.vectors @ residual, noise * np.linalg.norm(scores.vectors, axis=1)

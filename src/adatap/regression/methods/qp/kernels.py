@@ -16,25 +16,25 @@ _PARALLEL = 1e-9
 
 
 @kernel
-def _forward(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
-    """Overwrite `vector` with ``L^-1 vector``, for the leading `size` rows of the lower triangle `factor`."""
+def _forward(factor: np.ndarray, size: int, out: np.ndarray) -> None:
+    """Overwrite `out` with ``L^-1 out``, for the leading `size` rows of the lower triangle `factor`."""
     for i in range(size):
         row = factor[i]
         total = 0.0
         for k in range(i):
-            total += row[k] * vector[k]
-        vector[i] = (vector[i] - total) / row[i]
+            total += row[k] * out[k]
+        out[i] = (out[i] - total) / row[i]
 
 
 @kernel
-def _backward(factor: np.ndarray, size: int, vector: np.ndarray) -> None:
-    """Overwrite `vector` with ``L^-T vector``."""
+def _backward(factor: np.ndarray, size: int, out: np.ndarray) -> None:
+    """Overwrite `out` with ``L^-T out``."""
     for i in range(size - 1, -1, -1):
         row = factor[i]
-        value = vector[i] / row[i]
-        vector[i] = value
+        value = out[i] / row[i]
+        out[i] = value
         for k in range(i):
-            vector[k] -= value * row[k]
+            out[k] -= value * row[k]
 
 
 @kernel
@@ -118,9 +118,9 @@ def solve_row(
     target: float,
     tolerable: float,
     limit: int,
-    score: np.ndarray,
+    out: np.ndarray,
 ) -> float:
-    """Write ``A m`` for `row` to `score`, and return the ``mu`` that it solves for.
+    """Write ``A m`` for `row` to `out`, and return the ``mu`` that it solves for.
 
     That is `target`, unless the programme turns infeasible first or needs more than `limit` non-zeros;
     half as many end it once ``mu`` is below `tolerable`.
@@ -167,7 +167,7 @@ def solve_row(
             step, leaving = _first_to_vanish(values, signs, direction, size)
             if leaving < 0:
                 break
-            _combine(columns, active, values, size, score)  # The answer, should the trade break down.
+            _combine(columns, active, values, size, out)  # The answer, should the trade break down.
             for k in range(size):
                 values[k] += step * direction[k]
             _remove(factor, active, values, signs, size, leaving)
@@ -181,7 +181,7 @@ def solve_row(
         active[size], values[size], signs[size] = entering, value, sign
         size += 1
 
-    _combine(columns, active, values, size, score)
+    _combine(columns, active, values, size, out)
     # On a nearly singular design rounding can lead the path astray, so report what the answer achieves.
     _combine(gram, active, values, size, rate)
     rate[row] -= 1.0
