@@ -123,6 +123,15 @@ def test_the_axis_of_the_channels_can_be_named_and_a_mask_follows_it(run):
     assert np.load("out/restored.npy").shape == cube.shape
 
 
+def test_a_mask_with_named_axes_is_aligned_by_them(run):
+    xarray = pytest.importorskip("xarray")
+    image = xarray.DataArray(IMAGE[:, :48], {"y": np.arange(48.0), "x": np.arange(48.0)}, ("y", "x"))
+    image.to_netcdf("image.nc")
+    image.copy(data=OBSERVED[:, :48]).isel(y=slice(None, None, -1)).T.to_netcdf("mask.nc")
+    assert run("infer", "image.nc", "--observed", "mask.nc", *QUICK, "-o", "out").code == 0
+    assert np.array_equal(adatap.load("out/result.npz").observed, OBSERVED[:, :48])
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

@@ -148,6 +148,13 @@ def test_zarr_never_unpickles_or_follows_a_link_out(tmp_path, path, values, refu
     refused(path, "pickled")
 
 
+def test_absent_chunks_are_noted(tmp_path, values):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("a", (64, 52), "f4", chunks=(8, 52))[:40] = values
+    zarr.create_array(tmp_path / "a.zarr", shape=(64, 52), dtype="f4", chunks=(8, 52))[:40] = values
+    assert all("absent" in read_image(tmp_path / name).notes[0] for name in ("a.h5", "a.zarr"))
+
+
 @pytest.mark.parametrize("version", [2, 3])
 def test_ome_zarr(path, written_back, version):
     stack = np.random.default_rng(0).integers(0, 9, (1, 2, 5, 16, 20), "u2")

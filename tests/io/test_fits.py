@@ -35,7 +35,7 @@ def test_integers_are_exact(frame, dtype, kind):
 
 
 @pytest.mark.parametrize(
-    ("scale", "zero", "blank"), [(0.5, 100, -32768), (1, 32768, -32768), (1, 0, 0), (1e-4, 1e5, 7)]
+    ("scale", "zero", "blank"), [(0.5, 100, -32768), (1, 32768, -32768), (1, 0, 0), (1, 0, -9999.0), (1e-4, 1e5, 7)]
 )
 @pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
 def test_scaling_and_blank(frame, values, valid, scale, zero, blank, kind):

@@ -107,6 +107,10 @@ def test_a_grid_from_pandas_keeps_empty_rows(read, values, valid, options, label
     [
         ("level\n1.5\n\n3\n", [1.5, NAN, 3]),
         ("level\n1,5\n7,25\n3\n4,5\n", [1.5, 7.25, 3, 4.5]),
+        ("0\n10.5\n11.5\n12.5\n", [10.5, 11.5, 12.5]),
+        ("0\n0.1\n0.2\n0.3\n", [0, 0.1, 0.2, 0.3]),
+        ("0,1,2,3,4\n1,2,3,4,5\n", [[0, 1, 2, 3, 4], [1, 2, 3, 4, 5]]),
+        (",date,v\n0,2024-01-01,5\n1,2024-01-02,7\n", [5, 7]),
         ("1,2,3,4,5,6\n", [1, 2, 3, 4, 5, 6]),
         ('t,n\n1,"1,234.5"\n2,987\n', [1234.5, 987]),
         ("t;n\n1;1.234,5\n2;1 000\n", [1234.5, 1000]),
@@ -134,6 +138,7 @@ def test_an_esri_grid_declares_its_no_data_value(read):
         ("t;a\n1;1,5\n2;2.5\n", "line 3: '2.5' .* one decimal mark"),
         ("3,5\n7,25\n1,5\n4,5\n", "two numbers or one with a decimal comma"),
         ("x,y,z\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n", "lines 2 and 3 have the same time"),
+        ("".join(f"{x} {y} {x * y}.5\n" for y in range(5) for x in range(6)), "points of a map"),
         ("date,a\n2024-02-28,1\n2024-02-29,1\n2024-02-30,1\n", "line 4: '2024-02-30' is not a date"),
         ("Dear reader,\nthere is no table here.\n", "not an image of a known format"),
     ],

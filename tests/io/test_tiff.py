@@ -191,6 +191,14 @@ def test_a_microscopes_axes_and_pixel_size_come_back(path, written_back, dialect
         assert np.array_equal(read_image(path, channel_axis=None).pixels, stack)
 
 
+def test_imagejs_look_up_table_does_not_change_the_values(path, values):
+    green = np.outer([0, 257, 0], np.arange(256)).astype("u2")
+    tifffile.imwrite(path, values.astype("u1"), imagej=True, colormap=green)
+    assert np.array_equal(read_image(path).pixels, values.astype("u1"))
+    tifffile.imwrite(path, values.astype("u1"), imagej=True, colormap=np.random.default_rng(0).permuted(green, axis=1))
+    assert read_image(path).channel_axis == 2
+
+
 def test_the_series_of_an_ome_tiff_are_listed(path, values, refused):
     with tifffile.TiffWriter(path, ome=True) as writer:
         for name, size in (("left", 1), ("right", 2)):
@@ -238,15 +246,18 @@ def test_geographic_tags_come_back_without_the_no_data_value(path, values, writt
 
 
 @needs_gdal
+@pytest.mark.parametrize("format", ["GTiff", "netCDF"])
 @pytest.mark.parametrize("system", ["EPSG:4326", "EPSG:32633"])
-def test_gdal_finds_the_restored_image_in_the_same_place(tmp_path, path, values, written_back, system):
+def test_gdal_finds_the_restored_image_in_the_same_place(tmp_path, path, values, written_back, system, format):
+    pytest.importorskip("xarray")
     tifffile.imwrite(tmp_path / "source.tif", values)
-    gdal(f"gdal_translate -a_srs {system} -a_ullr 10 50 23 45 -a_scale 0.1", tmp_path / "source.tif", path)
+    gdal(f"gdal_translate -of {format} -a_srs {system} -a_ullr 10 50 23 45 -a_scale 0.1", tmp_path / "source.tif", path)
     picture = read_image(path)
     assert (picture.spacing, picture.spacing_unit) == ((0.125, 0.25), "deg" if "4326" in system else "m")
-    before, after = (json.loads(gdal("gdalinfo -json", file)) for file in (path, written_back(picture)))
+    files = [file if format == "GTiff" else f'NETCDF:"{file}":Band1' for file in (path, written_back(picture))]
+    before, after = (json.loads(gdal("gdalinfo -json", file)) for file in files)
     assert all(before[key] == after[key] for key in ("coordinateSystem", "geoTransform"))
-    assert after["bands"][0]["scale"] == 0.1
+    assert after["bands"][0].get("scale") == (0.1 if format == "GTiff" else None)
 
 
 def test_a_pngs_orientation_may_follow_its_pixels(tmp_path, values):

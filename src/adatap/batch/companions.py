@@ -21,22 +21,26 @@ class Companions:
 
     def __init__(self, path: Path, page: int | None, picture: Picture, settings: Settings) -> None:
         self._path, self._page, self._settings = path, page, settings
-        self._shape = picture.pixels.shape
+        self._shape, self._axes = picture.pixels.shape, picture._origin.axes
         self._spatial = self._shape if picture.channel_axis is None else self._shape[:-1]
         self.notes: list[str] = []
 
     def mask(self, path: Path, bad_bits: int | None = None) -> np.ndarray:
-        marked, notes = read_mask_with_notes(path, self._request(path, "mask", bad_bits), self._settings.max_pixels)
+        request = self._request(path, "mask", bad_bits)
+        marked, notes = read_mask_with_notes(path, request, self._settings.max_pixels)
         self.notes += [f"{path.name}: {note}" for note in notes]
-        return self._fitted(path, marked)
+        return self._fitted(path, request, marked)
 
     def probabilities(self, path: Path) -> np.ndarray:
         page = self._request(path, "image").page
-        return self._fitted(path, read_probabilities(path, page=page, max_pixels=self._settings.max_pixels))
+        return self._fitted(
+            path, Request(page), read_probabilities(path, page=page, max_pixels=self._settings.max_pixels)
+        )
 
     def noise_map(self, path: Path, kind: NoiseKind | None) -> tuple[np.ndarray, NoiseKind | None]:
-        std, kind = read_noise_map(path, self._request(path, "noise"), self._settings.max_pixels, kind)
-        return self._fitted(path, std), kind
+        request = self._request(path, "noise")
+        std, kind = read_noise_map(path, request, self._settings.max_pixels, kind)
+        return self._fitted(path, request, std), kind
 
     def region(self, path: Path) -> np.ndarray:
         marked = self.mask(path)
@@ -47,7 +51,8 @@ class Companions:
         return marked
 
     def labels(self, path: Path) -> np.ndarray:
-        labels = self._fitted(path, read_labels(path, self._request(path, "labels"), self._settings.max_pixels))
+        request = self._request(path, "labels")
+        labels = self._fitted(path, request, read_labels(path, request, self._settings.max_pixels))
         if labels.shape != self._spatial:
             raise InputError(f"{path}: labels are the same in all channels. Save one number for each pixel.")
         return labels
@@ -60,7 +65,23 @@ class Companions:
             page = None if header.pages == 1 or header.shape == self._shape else page
         return Request(page, bad_bits=bad_bits, role=role, beside=beside)
 
-    def _fitted(self, path: Path, values: np.ndarray) -> np.ndarray:
+    def _aligned(self, path: Path, request: Request, values: np.ndarray) -> np.ndarray:
+        """`values` in the order and direction of the image's axes, if both files give these the same names."""
+        names = [axis.name for axis in self._axes]
+        if not all(names) or len(set(names)) < len(names):
+            return values
+        theirs = {axis.name: (n, axis) for n, axis in enumerate(inspect_image(path, **vars(request)).axes)}
+        shared = [axis for axis in self._axes if axis.name in theirs]
+        if not theirs or len(shared) < len(theirs) or len(theirs) < values.ndim - 1:
+            return values
+        order = [theirs[axis.name][0] for axis in shared]
+        flipped = [n for n, axis in enumerate(shared) if {axis.rising, theirs[axis.name][1].rising} == {True, False}]
+        if flipped or order != sorted(order):
+            self.notes.append(f"{path.name} has its axes in another order or direction, and was turned to match.")
+        return np.flip(np.moveaxis(values, order, range(len(order))), tuple(flipped))
+
+    def _fitted(self, path: Path, request: Request, values: np.ndarray) -> np.ndarray:
+        values = self._aligned(path, request, values)
         if values.shape[:-1] == self._spatial and values.shape[-1] <= 4 and is_grey(values):
             return values[..., 0]  # An array keeps equal channels, which an image file's reader merges.
         if values.shape in (self._shape, self._spatial):

@@ -31,6 +31,7 @@ class Axis:
     step: float | None = None
     unit: str = ""
     channels: bool = False
+    rising: bool | None = None  # Whether its coordinates rise, if the file lists them.
 
 
 def make_axis(name: str = "", step: Any = None, unit: Any = "", channels: bool | None = None) -> Axis:

@@ -96,6 +96,7 @@ class Header:
     channel_axis: int | None
     pages: int = 1
     uniform: bool = True
+    axes: tuple[Axis, ...] = ()  # Those of an array, without that of the channels.
     series: tuple[str, ...] = ()  # The separate images among pages that are not uniform, if the file names them.
 
     @property

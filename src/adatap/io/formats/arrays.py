@@ -51,7 +51,8 @@ def arranged(array: StoredArray, request: Request) -> Opened:
             index[axis] = slice(int(position), int(position) + 1)
         kept = kept[-2:]
     size, channels = tuple(shape[axis] for axis in kept), 1 if channel is None else shape[channel]
-    in_space = all(axes[axis].name.lower() in ("x", "y", "z") for axis in kept)
+    kept_axes = tuple(axes[axis] for axis in kept)
+    in_space = all(axis.name.lower() in ("x", "y", "z") for axis in kept_axes)
     if request.channel_axis == "auto" and channel is None and sum(n > 1 for n in size) > 2 and not in_space:
         notes += (f"Its {shape_text(shape)} values were read as one volume. {NOT_A_VOLUME}",)
     dtype = np.dtype(np.uint8) if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
@@ -64,10 +65,11 @@ def arranged(array: StoredArray, request: Request) -> Opened:
         samples = part.samples.astype(np.uint8) if part.samples.dtype == bool else part.samples
         samples = samples.astype(samples.dtype.newbyteorder("="), copy=False)
         white = 1 if array.dtype.kind == "b" else np.iinfo(samples.dtype).max if samples.dtype.kind == "u" else None
-        origin = replace(part.origin, axes=tuple(axes[a] for a in kept), index=tuple(index), channel_axis=channel)
+        origin = replace(part.origin, axes=kept_axes, index=tuple(index), channel_axis=channel)
         return replace(part, samples=samples, full_scale=part.full_scale or white, origin=origin)
 
-    return Opened(raster.make_header(array.format, size, channels, dtype, math.prod(stack)), decode)
+    header = raster.make_header(array.format, size, channels, dtype, math.prod(stack))
+    return Opened(replace(header, axes=kept_axes), decode)
 
 
 def _channel_axis(array: StoredArray, request: Request) -> tuple[int | None, tuple[str, ...]]:

@@ -1,5 +1,6 @@
 """HDF5, through h5py, and the formats that are built on it: netCDF-4, NeXus and MATLAB's version 7.3."""
 
+import math
 import posixpath
 from collections.abc import Mapping
 from contextlib import suppress
@@ -85,7 +86,12 @@ def as_variable(name: str, dataset: Any, netcdf: bool = False) -> Variable:
     )
     dims = tuple(_dimension(name, dataset, axis, netcdf) for axis in range(dataset.ndim))
     palette = plain_attributes(dataset.attrs).get("CLASS") == "PALETTE"
-    return Variable(name, dataset.shape, dtype, read, _attributes(dataset), dims, fill=fill, secondary=palette)
+
+    def has_unwritten() -> bool:
+        chunks = zip(dataset.shape, dataset.chunks or (), strict=False)
+        return bool(dataset.chunks) and dataset.id.get_num_chunks() < math.prod(-(-n // step) for n, step in chunks)
+
+    return Variable(name, dataset.shape, dtype, read, _attributes(dataset), dims, (), fill, has_unwritten, palette)
 
 
 def _dimension(name: str, dataset: Any, axis: int, netcdf: bool) -> str:

@@ -26,7 +26,7 @@ def _as_variable(name: str, stored: Any) -> Variable:
         name,
         data.shape,
         data.dtype,
-        lambda index: np.array(data[index], data.dtype.newbyteorder("=")),
+        lambda index: np.array(data[(*index, ...)], data.dtype.newbyteorder("=")),
         plain_attributes(stored._attributes),
         tuple(stored.dimensions),
         fill=_DEFAULT_FILL.get(stored.typecode()),

@@ -21,6 +21,7 @@ from adatap.io.picture import Origin
 
 # The attributes by which one variable names those that give its coordinates.
 _LOCATING = ("coordinates", "bounds", "climatology", "grid_mapping")
+_GEOGRAPHIC = ("lat", "lon", "latitude", "longitude", "Latitude", "Longitude")
 _ERRORS = r"_?(errors?|stderr|std|sigma|uncertainty|variances?)"
 # Steps that differ by less than this share are even: coordinates are often stored in single precision.
 _EVEN = 0.01
@@ -39,6 +40,7 @@ class Variable:
     dims: tuple[str, ...] = ()
     axes: Sequence[Axis] = ()  # If the format describes them in a way of its own.
     fill: Any = None  # What the format stores where nothing was written.
+    has_unwritten: Callable[[], bool] | None = None  # Whether some chunks are absent.
     secondary: int = 0  # As in an `Entry`.
     aliases: tuple[str, ...] = ()
 
@@ -67,12 +69,16 @@ def open_variable(
     describing = {
         other.name for variable in listed for other in _describing(variable, variables) if other is not variable
     }
-    numeric = [variable for variable in listed if variable.dtype.kind in "buifc"]
+    numeric = [variable for variable in listed if variable.dtype.kind in "buifc" and all(variable.shape)]
     entries = [Entry(v.name, v.shape, v.secondary or v.name in describing, v.aliases) for v in numeric]
     image = numeric[choose(entries, request)]
 
     def read(index: Index) -> Raster:
         part = image.values(index)
+        if image.fill is None and image.has_unwritten and image.has_unwritten():
+            part = part.noting(
+                "Some of its chunks are absent, and were read as 0. If they are lost, pass 0 as a missing value."
+            )
         if request.role == "image" and (errors := _errors(image, variables)) is not None:
             kind: quality.NoiseKind = "variance" if quality.has_word(errors.name, "variances?") else "std"
             part = quality.with_noise(part, errors.values(index), kind, repr(errors.name))
@@ -108,7 +114,14 @@ def _coordinate(variable: Variable, axis: int, variables: Mapping[str, Variable]
 def _describing(variable: Variable, variables: Mapping[str, Variable]) -> Iterator[Variable]:
     yield from _named_by(variable, variables, (*_LOCATING, "ancillary_variables"))
     yield from filter(None, (_coordinate(variable, axis, variables) for axis in range(len(variable.dims))))
+    yield from _unlisted_coordinates(variable, variables)
     yield from filter(None, [_errors(variable, variables)])
+
+
+def _unlisted_coordinates(variable: Variable, variables: Mapping[str, Variable]) -> list[Variable]:
+    """Maps of latitude and longitude, which many files do not declare as coordinates."""
+    found = (_find(name, variable, variables) for name in _GEOGRAPHIC)
+    return [other for other in found if other and other is not variable and set(other.dims) <= set(variable.dims)]
 
 
 def _errors(image: Variable, variables: Mapping[str, Variable]) -> Variable | None:
@@ -128,14 +141,16 @@ def _axes(image: Variable, variables: Mapping[str, Variable]) -> list[Axis]:
         return [make_axis("", size, "µm") for size in (*[None] * len(image.shape), *sizes)][-len(image.shape) :]
     axes = []
     for number, name in enumerate(image.dims):
-        step, unit = None, ""
+        step, unit, rising = None, "", None
         along = _coordinate(image, number, variables)
         if along and along.dtype.kind in "uif" and 1 < along.shape[0] <= _LONGEST_AXIS:
             steps = np.diff(along.values(along.whole()).samples.astype(np.float64))
+            rising = bool(steps[0] > 0)
             if np.isfinite(steps).all() and np.ptp(steps) <= _EVEN * abs(steps.mean()):
                 step, unit = steps.mean(), along.attrs.get("units", "")
         unnamed = re.fullmatch(r"(phony_)?dim_?\d+", name)
-        axes.append(make_axis("" if unnamed else posixpath.basename(name), step, unit))
+        axis = make_axis("" if unnamed else posixpath.basename(name), step, unit)
+        axes.append(replace(axis, rising=rising))
     # A spectrum against one other axis, such as time, is a picture like any other.
     return (
         axes
@@ -147,7 +162,7 @@ def _axes(image: Variable, variables: Mapping[str, Variable]) -> list[Axis]:
 def _locating(image: Variable, variables: Mapping[str, Variable], index: Index) -> dict[str, Any]:
     """The coordinates of the part `index` of the image, their bounds, and its map projection."""
     found = [_coordinate(image, axis, variables) for axis in range(len(image.dims))]
-    direct = [*filter(None, found), *_named_by(image, variables, _LOCATING)]
+    direct = [*filter(None, found), *_named_by(image, variables, _LOCATING), *_unlisted_coordinates(image, variables)]
     parts, kept = dict(zip(image.dims, index, strict=False)), {}
     for variable in [*direct, *(other for v in direct for other in _named_by(v, variables, _LOCATING))]:
         if variable is not image and len(variable.dims) == len(variable.shape):

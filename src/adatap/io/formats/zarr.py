@@ -80,7 +80,9 @@ def _as_variable(name: str, array: Any, level: Mapping[str, Any] | None) -> Vari
     # 0 is the fill value when none was chosen. xarray chooses one only to mean "missing".
     fill = array.metadata.fill_value
     fill = fill if dtype.kind in "uif" and (fill or (labelled and level is None)) else None
-    variable = Variable(name, array.shape, dtype, read, attrs, dims, fill=fill)
+    variable = Variable(
+        name, array.shape, dtype, read, attrs, dims, (), fill, lambda: array.nchunks_initialized < array.nchunks
+    )
     if level is None:
         return variable
     return replace(variable, **{**level, "axes": level["axes"][-array.ndim :]})

@@ -31,6 +31,11 @@ def write(
         for axis, part in enumerate(reversed(origin.index), 1):  # A page of a cube keeps its place in the cube.
             for key in {f"CRPIX{axis}", *science[f"CRPIX{axis}?"]} if part.start else ():
                 science[key] = science.get(key, 0.0) - part.start
+        if not len(primary):  # The image was in the primary HDU, where programs will still look for OBJECT and such.
+            general = [
+                card for card in science.cards if not _COORDINATES.fullmatch(card.keyword) or "OBS" in card.keyword
+            ]
+            primary = fits.Header(general, copy=True)
         primary.add_history(f"Missing pixels restored by adatap {__version__}.")
         coordinates = [card for card in science.cards if _COORDINATES.fullmatch(card.keyword)]
         hdus = [fits.PrimaryHDU(header=primary), fits.ImageHDU(origin.as_stored(restored), science, "SCI")]

@@ -50,7 +50,9 @@ def write(
 
 def _variable(dims: tuple[str, ...], values: np.ndarray, attrs: Mapping[str, Any]) -> tuple[Any, ...]:
     """A variable as xarray takes it. Rows of characters are joined, since it splits all text again."""
-    if values.dtype != "S1" or not dims:
+    if values.dtype.kind == "S" and not dims:  # GDAL's map projection, of which only the attributes matter.
+        return dims, np.int32(0), _public(attrs)
+    if values.dtype != "S1":
         return dims, values, _public(attrs)
     joined = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
     return dims[:-1], joined, _public(attrs), {"char_dim_name": dims[-1]}

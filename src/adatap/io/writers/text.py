@@ -7,8 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from adatap.io.formats.text import FILLED, STDERR, Sheet
+from adatap.io.formats.text import Sheet
 from adatap.io.formats.text.cells import Row, is_number
+from adatap.io.formats.text.columns import FILLED, STDERR
 from adatap.io.picture import Picture
 
 
@@ -19,7 +20,7 @@ def write(
     sheet: Sheet = like._origin.kept
     table, dialect = sheet.table, sheet.dialect
     planes = {"": restored}
-    if sheet.series and table.header:
+    if sheet.series and table.header and not any(is_number(table.names[n]) for n in sheet.columns):
         further = {STDERR: stderr, FILLED: None if observed is None else ~observed}
         planes |= {suffix: plane for suffix, plane in further.items() if plane is not None}
     stored = [like._origin.as_stored(plane) for plane in planes.values()]

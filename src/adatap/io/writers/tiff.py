@@ -73,9 +73,11 @@ def _imagej(axes: dict[str, Axis], stored: str, shape: tuple[int, ...]) -> dict[
 
 
 def _in_range(axis: Axis) -> Axis:
-    """A length that is too small for a ratio, such as an atom's in metres, in a unit that suits it."""
-    if axis.step is None or axis.unit not in METRES or _STEPS[0] <= axis.step <= _STEPS[1]:
+    """A step that no ratio holds, such as an atom's size in metres, in a unit that suits it; or else unknown."""
+    if axis.step is None or _STEPS[0] <= axis.step <= _STEPS[1]:
         return axis
+    if axis.unit not in METRES:
+        return Axis(axis.name)
     metres = axis.step * METRES[axis.unit]
     return in_unit(axis, min(("nm", "µm", "m", "km"), key=lambda unit: abs(math.log(metres / METRES[unit]))))
 

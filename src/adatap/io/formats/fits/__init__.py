@@ -90,7 +90,8 @@ def _values(hdu: Any, index: Index) -> Raster:
     if not hdu.shape:  # Hubble's pipelines store a constant plane as its value alone.
         return Raster(np.full(shape, header["PIXVALUE"]))
     stored = np.asarray(hdu.data if math.prod(shape) == math.prod(hdu.shape) else hdu.section[index]).reshape(shape)
-    blank = {"_FillValue": header["BLANK"]} if header["BITPIX"] > 0 and isinstance(header.get("BLANK"), int) else {}
+    # The standard has BLANK for integers only, but GDAL and others also write it as a float, and for floats.
+    blank = {"_FillValue": header.get("BLANK")} if header["BITPIX"] > 0 or header.get("BLANK") else {}
     dtype = _dtype(header)
     if dtype.kind != "f" and stored.dtype.kind not in (dtype.kind, "f"):
         part = packing.unpacked(stored, blank)

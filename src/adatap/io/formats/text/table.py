@@ -83,14 +83,23 @@ def _is_gap(row: Row, width: int) -> bool:
 
 def _labels_columns(first: list[str], others: list[list[str]]) -> bool:
     """Whether a first row of numbers labels the columns: pandas numbers them from 0, and a map gives coordinates."""
-    if len(first) > 1 and first == [str(number) for number in range(len(first))]:
-        return not all(cell.isdecimal() for cell in others[0]) or len(first) > 4
+    if first == [str(number) for number in range(len(first))]:
+        return _stands_apart(first, others)
     if first[:2] == ["", "0"] and [cells[0] for cells in others[:2]] == ["0", "1"]:
         return True
     column = [cells[0] for cells in others if any(cells)]
-    if is_value(first[0]) or len(first) < 4 or len(column) < 3:
+    if (first[0] and not _is_text(first[0])) or len(first) < 4 or len(column) < 3:
         return False
-    return runs_one_way(first[1:]) and (runs_one_way(column) or all(map(is_time, column)) or not is_absent(first[0]))
+    return runs_one_way(first[1:]) and (runs_one_way(column) or all(map(is_time, column)) or bool(first[0]))
+
+
+def _stands_apart(counted: list[str], others: list[list[str]]) -> bool:
+    """Whether 0, 1, 2, ... is unlike the rows below. A ramp is not, nor is a single 0 among small values."""
+    if len(counted) > 1:
+        whole = all(cell.isdecimal() for cell in others[0])
+        return not whole or (len(counted) > 4 and not runs_one_way(others[0]))
+    values = [abs(float(cells[0])) for cells in others if cells and re.fullmatch(r"-?\d+\.\d+", cells[0])]
+    return len(values) > 2 and min(values) > max(values) / 2
 
 
 def _header(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:

@@ -12,6 +12,7 @@ from adatap.io.formats.raster import Raster
 from adatap.io.formats.tiff.codecs import JPEG
 
 _COEFFICIENTS, _REFERENCE_BLACK_WHITE = 529, 532
+_SMOOTH = 0.02  # A ramp of 256 entries moves 0.4% a step, a rainbow about 1%, and unordered colours 30%.
 _BT_601 = (0.299, 0.587, 0.114)
 
 
@@ -61,6 +62,14 @@ def palette(page: Any) -> np.ndarray:
     elif not (colours % 257).any() or not (colours % 256).any():
         colours = (colours >> 8).astype(np.uint8)
     return colours[:, :1] if raster.is_grey(colours) else colours
+
+
+def is_tint(page: Any) -> bool:
+    """Whether the palette is one of ImageJ's look-up tables: they change smoothly, unlike a photograph's colours."""
+    if not page.parent.is_imagej:
+        return False
+    colours = palette(page).astype(np.float64)
+    return bool(np.abs(np.diff(colours, axis=0)).mean() < _SMOOTH * colours.max())
 
 
 def _from_cmyk(inks: np.ndarray, full_scale: int | None) -> np.ndarray:

@@ -101,9 +101,11 @@ def _interpret(
 
 
 def _kind(page: Any, request: Request) -> int:
-    """The colour space to convert from. The indices of a palette are the labels in a file of labels."""
+    """The colour space to convert from. A palette is not applied to labels, or if it only tints measured values."""
     kind = _photometric(page)
-    return PHOTOMETRIC.MINISBLACK if kind == PHOTOMETRIC.PALETTE and request.role == "labels" else kind
+    if kind == PHOTOMETRIC.PALETTE and (request.role == "labels" or (request.role == "image" and colour.is_tint(page))):
+        return PHOTOMETRIC.MINISBLACK
+    return kind
 
 
 def _photometric(page: Any) -> int:

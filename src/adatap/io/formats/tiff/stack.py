@@ -14,6 +14,7 @@ from adatap.io.axes import shape_text
 from adatap.io.formats import raster
 from adatap.io.formats.arrays import NOT_A_VOLUME, NOT_CHANNELS
 from adatap.io.formats.choosing import Entry, choose
+from adatap.io.formats.quality import has_word
 from adatap.io.formats.source import Request
 from adatap.io.formats.tiff.page import Layout
 from adatap.io.picture import Header
@@ -47,7 +48,7 @@ def pages_and_masks(tiff: Any) -> tuple[list[Any], dict[int, Any]]:
 def find(tiff: Any, pages: list[Any], layouts: list[Layout], request: Request) -> Stack | Header:
     """The planes that `request` asks for, or a header that is not uniform if they are not one array."""
     series = _separate_series(tiff)
-    if request.dataset is not None and series:
+    if series and (request.dataset is not None or sum(not entry.secondary for entry in series) == 1):
         return _paged(_described(tiff, pages, choose(series, request)), request)
     if len(set(layouts)) == 1 and not series:
         return _paged(_described(tiff, pages, 0), request)
@@ -71,7 +72,8 @@ def _separate_series(tiff: Any) -> list[Entry]:
         return []
     names = [series.name for series in tiff.series]
     names = names if all(names) and len(set(names)) == len(names) else list(map(str, range(len(names))))
-    return [Entry(names[n], series.shape, aliases=(str(n),)) for n, series in enumerate(tiff.series)]
+    previews = [has_word(series.name or "", "thumbnail|label|macro|overview") for series in tiff.series]
+    return [Entry(names[n], series.shape, previews[n], (str(n),)) for n, series in enumerate(tiff.series)]
 
 
 def _is_reduced(level: Layout, full: Layout) -> bool:
