@@ -17,6 +17,7 @@ from adatap.predictors.components import Components, find_components
 from adatap.predictors.restoring import denoised, leverage, restoration
 from adatap.runtime.memory import aligned_empty
 from adatap.runtime.reductions import dot
+from adatap.runtime.threads import parallel_map
 from adatap.sampling.samples import Samples, Units
 
 #: Components found from all samples carry a trace of each, which can bias a sum by about ``count / sqrt(support)``
@@ -24,18 +25,15 @@ from adatap.sampling.samples import Samples, Units
 _NEGLIGIBLE = 0.1
 #: Of many channels, the progress bar expects this many components.
 _TYPICAL_COMPONENTS = 4
+_BLOCK = 1 << 14
 
 
-@dataclass(frozen=True)
 class Joint:
     """`inner` on the components of channels that share a design. `noises` are theirs, in the user's units."""
 
-    inner: Predictor
-    noises: Sequence[NoiseModel]
-
-    @property
-    def typical_ticks(self) -> int:
-        return self.inner.typical_ticks * min(len(self.noises), _TYPICAL_COMPONENTS)
+    def __init__(self, inner: Predictor, noises: Sequence[NoiseModel]) -> None:
+        self.inner, self.noises = inner, noises
+        self.typical_ticks = inner.typical_ticks * min(len(noises), _TYPICAL_COMPONENTS)
 
     def try_single(self, spreads: Sequence[float]) -> bool:
         return self.inner.try_single(spreads)
@@ -47,7 +45,9 @@ class Joint:
         def fit_each(visible: np.ndarray) -> tuple[Components, list[Fit], list[Formula | None]]:
             components = find_components(samples.values, samples.designs[0].used & visible, stds)
             parts = _combined(components.unmix, samples.values)
-            fitted = [self.inner.fit(Samples(part[None], samples.designs[:1], [Units(0, 1, 1)]), tick) for part in parts]
+            fitted = [
+                self.inner.fit(Samples(part[None], samples.designs[:1], [Units(0, 1, 1)]), tick) for part in parts
+            ]
             return components, [fit for fit, _ in fitted], [formula for _, formula in fitted]
 
         components, fits, formulas = fit_each(np.ones((), bool))
@@ -86,7 +86,8 @@ class JointFit:
         if len(self.fits) < len(restored):  # What the components leave out need not all be noise.
             left_out = (samples.values - restored) * design.used
             restored = denoised(samples, restored, accuracies)
-            put_back = [leverage(*each, design, e) for *each, e in zip(samples.values, restored, left_out, strict=True)]
+            channels = zip(samples.values, restored, left_out, strict=True)
+            put_back = [leverage(values, picture, design, misses) for values, picture, misses in channels]
             leverages = 1 - (1 - leverages) * (1 - len(self.fits) / design.count) * (1 - np.array(put_back))
         return restoration(samples, restored, accuracies, leverages=list(leverages))
 
@@ -104,7 +105,7 @@ class JointFit:
         placed = shares @ np.minimum(own_levels, errors) + np.maximum(loo_errors - shares @ errors, 0)
         noisy = (levels > 0) & (placed > 0)
         variances *= max(float(np.median(levels[noisy] / placed[noisy])), 1) if noisy.any() else 1
-        return [Accuracy(*each, _noise(variance)) for *each, variance in zip(residuals, errors, variances, strict=True)]
+        return list(map(Accuracy, residuals, errors, map(_noise, variances)))
 
 
 @dataclass
@@ -129,7 +130,13 @@ def _mixed(components: Components, parts: list[np.ndarray]) -> np.ndarray:
 def _combined(weights: np.ndarray, stack: np.ndarray) -> np.ndarray:
     """A new stack, with one weighted sum of the old one's arrays for each row of `weights`."""
     out = aligned_empty((len(weights), *stack.shape[1:]), stack.dtype)
-    np.matmul(weights.astype(stack.dtype), stack.reshape(len(stack), -1), out=out.reshape(len(out), -1))
+    weights, rows, out_rows = weights.astype(stack.dtype), stack.reshape(len(stack), -1), out.reshape(len(out), -1)
+
+    def combine(block: int) -> None:  # Without BLAS, whose threads would compete with ours.
+        columns = slice(block * _BLOCK, (block + 1) * _BLOCK)
+        np.einsum("kc,cn->kn", weights, rows[:, columns], out=out_rows[:, columns])
+
+    parallel_map(combine, -(-rows.shape[1] // _BLOCK))
     return out
 
 

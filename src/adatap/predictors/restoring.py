@@ -17,7 +17,7 @@ from adatap.transforms.dct import DCT
 
 @kernel
 def error_sums(values: np.ndarray, picture: np.ndarray, used: np.ndarray, held_out: np.ndarray) -> tuple[float, ...]:
-    """The sums of ``r^2``, ``r * held_out`` and ``held_out^2``, where ``r = values - picture`` if `used` and otherwise 0."""
+    """The sums of ``r^2``, ``r * held_out`` and ``held_out^2``, for ``r = (values - picture) * used``."""
     squares = products = held_squares = 0.0
     for i in range(values.size):
         miss, held = np.float64((values[i] - picture[i]) * used[i]), np.float64(held_out[i])
@@ -56,7 +56,9 @@ def restoration(
 
     A channel that was restored with the help of others needs its `leverage` given, as its residuals overstate that.
     """
-    channels = zip(samples.values, restored, samples.designs, accuracies, leverages or [None] * len(restored), strict=True)
+    channels = zip(
+        samples.values, restored, samples.designs, accuracies, leverages or [None] * len(restored), strict=True
+    )
     risks = [_risk(*each) for each in channels]
     if coefficients is None:
         coefficients = DCT(samples.layout.shape, len(samples.layout.whole)).analyse(restored)
