@@ -75,7 +75,7 @@ def test_any_kind_of_image(tmp_path, image, options):
 def test_the_sampling_assumed_is_stated(tmp_path):
     observed = np.broadcast_to(np.random.default_rng(0).random((20, 20, 1)) < 0.5, (20, 20, 12))
     write_report(infer_image(noise(20, 20, 12), observed=observed), tmp_path / "report.html")
-    assert any("They assume that whole" in text for text in Page(tmp_path / "report.html").texts)
+    assert any("rest on the sampling: that whole" in text for text in Page(tmp_path / "report.html").texts)
 
 
 def test_the_page_stays_small_for_incompressible_colour(tmp_path):

@@ -1,5 +1,6 @@
 """What a stored result holds of one channel, and what all its measurements derive from that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,8 @@ from adatap.noise.uneven import differences, uneven_noise
 from adatap.noise.white import WhiteNoise
 from adatap.sampling.design import Design
 from adatap.transforms.dct import DCT, idct
+
+_VERY_UNEVEN = 0.35
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,7 +70,17 @@ class Fitted:
         """The same without the margins, as far as they can be told."""
         if self.factors is None:
             return np.ones(self.stderr.shape) if self.by_tap else self.widening()
-        return self.design.layout.laid_back(self.transform.bands().spread(self.factors))
+        return self.design.layout.laid_back(self.transform.bands().interpolated(self.factors)).clip(*FACTOR_RANGE)
+
+    def noise_in(self, variance_of: Callable[[NoiseVariance], Any]) -> Any:
+        """What the noise gives to some sums. A map that was read from the data may raise it.
+
+        The map is rough, so it lowers the variance only where the noise is plainly very uneven.
+        """
+        stated, apparent = self.noise, self.apparent_noise
+        if apparent is stated or np.min(apparent.of_pixels()) < _VERY_UNEVEN * stated.mean:
+            return variance_of(apparent)
+        return np.maximum(variance_of(stated), variance_of(apparent))
 
     @cached_property
     def apparent_noise(self) -> NoiseVariance:

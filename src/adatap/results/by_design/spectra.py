@@ -8,13 +8,13 @@ residuals with random signs, plus drawn noise.
 
 import numpy as np
 
-from adatap.debias.variance import sampling_variance
+from adatap.debias.variance import sampling_variance, small_sample_factor
 from adatap.results.by_design.fitted import Fitted
 from adatap.transforms.dct import dct, idct
 from adatap.transforms.fourier import Fourier
 
 #: The calibration's own error, as a multiple of the second-order error of the sum that it corrects. Set by simulation.
-CALIBRATION_ERROR = 1.0
+_CALIBRATION_ERROR = 1.0
 
 
 def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +36,9 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
         """The variances from sampling and from noise. `own` is what each sample adds to the coefficients by itself."""
         part, share = idct(coefficients * inside), layout.laid_out(inside).mean(layout.axes, keepdims=True)
         change = (errors * (2 * (layout.to_samples(part) - share * own) - diagonal * share * errors)).sum(groups)
-        return np.array([np.sum(change**2 * odds * (1 + odds)), 4 * noise.of_sum(part)])
+        terms = change**2 * odds * (1 + odds)
+        effective = terms.sum() ** 2 / np.square(terms).sum() if terms.any() else np.inf
+        return np.array([terms.sum() * small_sample_factor(effective, design.count / layout.groups, design), 4 * noise.of_sum(part)])
 
     sizes = np.bincount(bands.reshape(-1), minlength=count)[:count]
     variances = np.zeros(count)
@@ -45,7 +47,7 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
         weights = np.array([correlation[inside].mean(), 1])
         twice_counted = first_order(stand_in, inside, signed, 0) * weights
         total = first_order(estimate, inside, errors * odds, 1) @ weights - twice_counted.sum() / 2
-        variances[band] = max(total, twice_counted.sum() / 2) + CALIBRATION_ERROR * twice_counted[0] / 2
+        variances[band] = max(total, twice_counted.sum() / 2) + _CALIBRATION_ERROR * twice_counted[0] / 2
     with np.errstate(invalid="ignore"):  # An empty band has no power.
         return np.bincount(bands.reshape(-1), excess.reshape(-1), count)[:count] / sizes, np.sqrt(variances) / sizes
 
