@@ -75,7 +75,9 @@ def region_z(result, image, labels):
     return (table["sum"] - np.bincount(labels.ravel(), image.ravel())[table["label"]]) / (table["sum_stderr"] + 1e-9)
 
 
-def spectra(repeats, cases=("pixels 0.3", "pixels 0.7", "predictor 0.3", "lasso 0.5", "ramp 0.5", "rows 0.5", "blobs 0.85")):
+def spectra(
+    repeats, cases=("pixels 0.3", "pixels 0.7", "predictor 0.3", "lasso 0.5", "ramp 0.5", "rows 0.5", "blobs 0.85")
+):
     """Ranges are over the bands of the default edges: for the bias also over pictures and noise levels of 0 and 5."""
     head("Mask", "Power over the truth", "Coverage", "Stated over true error", "Top band, from `restored`")
     for case in cases:
@@ -87,7 +89,7 @@ def spectra(repeats, cases=("pixels 0.3", "pixels 0.7", "predictor 0.3", "lasso 
                 found.append((spectrum.power, spectrum.stderr))
             bands = np.digitize(np.hypot(ROWS, COLUMNS) / (2 * SIZE), spectrum.edges).ravel()
             truth, filled = (
-                np.bincount(bands, dctn(each, norm="ortho").ravel() ** 2)[1:] / spectrum.counts
+                np.bincount(bands, dctn(each, norm="ortho").ravel() ** 2)[1:-1] / spectrum.counts
                 for each in (image, result.restored)
             )
             power, stderr = np.swapaxes(found, 0, 1)
@@ -95,11 +97,12 @@ def spectra(repeats, cases=("pixels 0.3", "pixels 0.7", "predictor 0.3", "lasso 
             hits.append(100 * np.mean(np.abs(power - truth) <= Z * stderr, axis=0))
             widths.append(np.mean(((power - truth) / stderr) ** 2, axis=0))
             naive.append(filled[-1] / truth[-1])
-        DEBUG and print(np.round(ratios,2)[:,-5:].T, np.round(np.sqrt(widths),1)[:,-5:].T,np.round(np.mean(widths,0)**.5,2),np.mean(hits,0).round(), sep="\n")
         row(case, span(ratios, 2), span(np.mean(hits, 0)), span(np.mean(widths, 0) ** -0.5, 2), span(naive, 2))
 
 
-def regions(repeats, cases=("pixels 0.2", "pixels 0.5", "pixels 0.98", "predictor 0.5", "ramp 0.5", "rows 0.5", "blobs 0.85")):
+def regions(
+    repeats, cases=("pixels 0.2", "pixels 0.5", "pixels 0.98", "predictor 0.5", "ramp 0.5", "rows 0.5", "blobs 0.85")
+):
     """Square regions that tile the picture. Ranges are over pictures and noise levels of 1 and 10."""
     sides = (2, 4, 8, 16, 32)
     head("Mask", *(f"{side} x {side}" for side in sides), "Fourier discs", "Pixels, by `pixel_stderr`")
@@ -185,7 +188,9 @@ def noise(repeats, cases=(0.2, 0.5, 0.98)):
             for seed in range(repeats):
                 recording, given = record(np.random.default_rng(seed))
                 with silenced():
-                    result = adatap.infer_image(recording, observed=adatap.pixel_mask(image.shape, keep, seed=seed), **given)
+                    result = adatap.infer_image(
+                        recording, observed=adatap.pixel_mask(image.shape, keep, seed=seed), **given
+                    )
                 hits = np.abs(result.estimate - truth) <= Z * result.stderr
                 octaves.append(np.bincount(octave, hits.ravel()) / np.bincount(octave))
                 sums.append([np.mean(np.abs(region_z(result, image, squares(side))) <= Z) for side in (8, 32)])
@@ -205,11 +210,17 @@ def timing(repeats, cases=()):
         "`pixel_stderr`": lambda result: result.pixel_stderr,
     }
     head("Mask", *questions)
-    for name, observed in (("Random", adatap.pixel_mask(image.shape, 0.5, seed=0)), ("Blobs", field < np.quantile(field, 0.9))):
-        times = [[timed(ask, adatap.infer_image(image, observed=observed))[0] for ask in questions.values()] for _ in range(3)]
+    for name, observed in (
+        ("Random", adatap.pixel_mask(image.shape, 0.5, seed=0)),
+        ("Blobs", field < np.quantile(field, 0.9)),
+    ):
+        times = [
+            [timed(ask, adatap.infer_image(image, observed=observed))[0] for ask in questions.values()]
+            for _ in range(3)
+        ]
         row(name, *(f"{seconds:.2f}" for seconds in np.median(times, 0)))
 
-DEBUG=False
+
 if __name__ == "__main__":
     tables = {function.__name__: function for function in (spectra, regions, draws, noise, timing)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -14,6 +14,7 @@ from adatap.noise.white import WhiteNoise
 from adatap.sampling.design import Design
 from adatap.transforms.dct import DCT, idct
 
+#: The quietest part of very uneven noise has less than this share of its mean variance.
 _VERY_UNEVEN = 0.35
 
 
@@ -78,7 +79,7 @@ class Fitted:
         The map is rough, so it lowers the variance only where the noise is plainly very uneven.
         """
         stated, apparent = self.noise, self.apparent_noise
-        if apparent is stated or np.min(apparent.of_pixels()) < _VERY_UNEVEN * stated.mean:
+        if apparent is stated or np.min(apparent.of_pixels()) < _VERY_UNEVEN * apparent.mean:
             return variance_of(apparent)
         return np.maximum(variance_of(stated), variance_of(apparent))
 
@@ -91,4 +92,9 @@ class Fitted:
         squares = np.square(differences(self.residuals.astype(np.float64), whole)) * self.odds * (1 + self.odds)
         sampling = differences(squares, [axis for axis in range(squares.ndim) if axis not in whole], power=2)
         sampling *= 1 if self.factors is None else self.factors.flat[-1]
-        return uneven_noise(self.recording(), sampling, self.noise.mean, not self.noise_estimated) or self.noise
+        level = self.noise.mean
+        if self.noise_estimated:
+            # Noise that lies in few pixels makes the bands' powers scatter, so the quietest is too quiet by chance.
+            top = tuple(slice(n // 2, None) for n in self.estimate.shape)
+            level = max(level, np.square(self.estimate[top], dtype=np.float64).mean() - sampling.mean())
+        return uneven_noise(self.recording(), sampling, level, not self.noise_estimated) or self.noise

@@ -13,8 +13,9 @@ from adatap.results.by_design.fitted import Fitted
 from adatap.transforms.dct import dct, idct
 from adatap.transforms.fourier import Fourier
 
-#: The calibration's own error, as a multiple of the second-order error of the sum that it corrects. Set by simulation.
-_CALIBRATION_ERROR = 1.0
+#: The variance of sampling that is taken out has an error of its own. Its random part is this multiple of the
+#: second-order error, and its bias up to this share of it, times the share missing. Both set by simulation.
+_CALIBRATION_ERROR, _CALIBRATION_BIAS = 0.3, 0.02
 
 
 def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -38,7 +39,9 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
         change = (errors * (2 * (layout.to_samples(part) - share * own) - diagonal * share * errors)).sum(groups)
         terms = change**2 * odds * (1 + odds)
         effective = terms.sum() ** 2 / np.square(terms).sum() if terms.any() else np.inf
-        return np.array([terms.sum() * small_sample_factor(effective, design.count / layout.groups, design), 4 * noise.of_sum(part)])
+        return np.array(
+            [terms.sum() * small_sample_factor(effective, design.count / layout.groups, design), 4 * noise.of_sum(part)]
+        )
 
     sizes = np.bincount(bands.reshape(-1), minlength=count)[:count]
     variances = np.zeros(count)
@@ -48,6 +51,7 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
         twice_counted = first_order(stand_in, inside, signed, 0) * weights
         total = first_order(estimate, inside, errors * odds, 1) @ weights - twice_counted.sum() / 2
         variances[band] = max(total, twice_counted.sum() / 2) + _CALIBRATION_ERROR * twice_counted[0] / 2
+        variances[band] += (_CALIBRATION_BIAS * (1 - design.rate) * sampling[inside].sum()) ** 2
     with np.errstate(invalid="ignore"):  # An empty band has no power.
         return np.bincount(bands.reshape(-1), excess.reshape(-1), count)[:count] / sizes, np.sqrt(variances) / sizes
 
