@@ -19,7 +19,7 @@ _CORRELATED = 35 / 18
 _SIGNIFICANT = 3.5
 _FEWEST_VALUES = 4
 #: Where the error of sampling is this many times its mean, as on a lone bright source, it would hide even strong
-#: noise from that test. There any excess is taken as noise.
+#: noise from that test. There a block always gets its own level.
 _STANDS_OUT = 10
 #: The differences let through more of the picture than the quietest bands do, so the map's mean is capped at this
 #: many times the level that those show.
@@ -80,6 +80,6 @@ def _by_blocks(power: np.ndarray, sampling: np.ndarray, correlated: float) -> np
         count = grid.sizes / correlated * expected**2 / (expected**2 + np.maximum(known_squares - known**2, 0))
         z = (np.cbrt(seen / expected) - 1) * np.sqrt(4.5 * count) + np.sqrt(2 / (9 * count))  # Wilson and Hilferty.
         differs = (np.abs(z) > _SIGNIFICANT) & (count >= _FEWEST_VALUES / 2)
-        suspect = (known > _STANDS_OUT * typical) & (z > 0) & (count >= _FEWEST_VALUES)
+        suspect = (known > _STANDS_OUT * typical) & (count >= _FEWEST_VALUES)
         levels = np.where(differs | suspect, np.maximum(seen - known, 0), levels)
     return grids[0].spread(levels)
