@@ -121,6 +121,9 @@ def test_the_axis_of_the_channels_can_be_named_and_a_mask_follows_it(run):
     assert run("infer", "cube.npy", "--observed", "mask.npy", "--channel-axis", 0, *QUICK, "-o", "out").code == 0
     assert np.array_equal(adatap.load("out/result.npz").observed, np.moveaxis(masks, 0, -1))
     assert np.load("out/restored.npy").shape == cube.shape
+    tifffile.imwrite("mask.tif", masks.astype("u1"), imagej=True)  # Which labels the pages as channels.
+    assert run("infer", "cube.npy", "--observed", "mask.tif", *QUICK, "-o", "volume").code == 0
+    assert np.array_equal(adatap.load("volume/result.npz").observed, masks)
 
 
 def test_a_mask_with_named_axes_is_aligned_by_them(run):

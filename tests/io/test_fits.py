@@ -38,6 +38,7 @@ def test_integers_are_exact(frame, dtype, kind):
     ("scale", "zero", "blank"), [(0.5, 100, -32768), (1, 32768, -32768), (1, 0, 0), (1, 0, -9999.0), (1e-4, 1e5, 7)]
 )
 @pytest.mark.parametrize("kind", [fits.ImageHDU, fits.CompImageHDU])
+@pytest.mark.filterwarnings("ignore:Invalid value for 'BLANK'")
 def test_scaling_and_blank(frame, values, valid, scale, zero, blank, kind):
     stored = np.where(valid, values, blank).astype("i2")
     path = frame(kind=kind, SCI=stored)

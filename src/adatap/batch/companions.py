@@ -90,6 +90,8 @@ class Companions:
             for moved in (np.moveaxis(values, axis, -1) for axis in range(values.ndim)):
                 if moved.shape == self._shape:
                     return moved
+        elif values.ndim == 3 and (pages := np.moveaxis(values, -1, 0)).shape == self._shape:
+            return pages  # Its file labels as channels what are pages in the image's.
         if len(self._spatial) == 3 and values.shape == self._spatial[1:]:
             self.notes.append(f"{path.name} has one page, which was used for every page of the volume.")
             return np.broadcast_to(values, self._spatial)

@@ -32,7 +32,8 @@ RESULT, TABLE, REPORT, RESTORED = "result.npz", "significant.csv", "report.html"
 SPECTRUM, REGIONS = "spectrum.csv", "regions.csv"
 
 _FITTING_SHARE = 0.8
-_BYTES_FOR_REPORT, _BYTES_FOR_REGIONS = 12, 60  # For each pixel, as measured.
+# For each pixel, as measured. The spectrum takes one channel at a time, and more than the report or the errors do.
+_BYTES_FOR_SPECTRUM, _BYTES_FOR_REGIONS = 100, 60
 _DIGITS_OF_SUMS = 12  # The sum of a large region can be known to more than the usual seven.
 _drawing = threading.Lock()  # matplotlib is not thread-safe.
 
@@ -60,7 +61,7 @@ def job_bytes(header: Header, settings: Settings) -> float:
     needed = partial(bytes_needed, header.shape, header.dtype, header.channel_axis)
     design = "probabilities" if settings.probabilities else "fixed" if settings.sampling == "fixed" else "pixels"
     fitting, least = needed(settings.options, design), needed(Options(shrinkage="lasso"))
-    writing = least + size * (_BYTES_FOR_REGIONS if settings.regions else _BYTES_FOR_REPORT * settings.report)
+    writing = least + max(header.pixel_count * _BYTES_FOR_SPECTRUM, size * _BYTES_FOR_REGIONS * bool(settings.regions))
     return size * (header.dtype.itemsize + masks) + max(fitting, writing)
 
 
@@ -81,11 +82,12 @@ def run_job(
         given = read_inputs(job.path, job.page, settings)
         check_targets(job.folder, {RESTORED + restored_suffix(given.picture)}, earlier, inputs)
         result = _infer(job, given, settings, lambda fraction: progress(_FITTING_SHARE * fraction))
+        result = replace(result, warnings=(*given.noise.warnings, *result.warnings))
         regions, doubts = region_rows(result, given.regions, settings.level)
         with silenced() as further:
             measured = None if given.labels is None else result.measure_regions(given.labels)
             spectrum = spectrum_rows(result, given.picture, settings.level)
-        warnings = (*given.noise.warnings, *result.warnings, *doubts, *further)
+        warnings = (*result.warnings, *doubts, *further)
         enforce_strictness(job, settings, warnings)
         result.save(staging / RESULT)
         stderr = result.pixel_stderr if holds_errors(given.picture) else None
