@@ -115,6 +115,14 @@ def test_regions_and_the_spectrum_in_the_files_units(run, channels):
     np.testing.assert_allclose(column(bands, "low"), spectrum.conf_int()[0].ravel(), rtol=1e-4)
 
 
+def test_the_report_has_the_files_unit_and_none_of_its_markup(run):
+    header = fits.Header({f"{key}{axis}": value for axis in (1, 2) for key, value in (("CDELT", 2), ("CUNIT", "=<b>"))})
+    fits.writeto("image.fits", GAPPED, header)
+    assert run("infer", "image.fits", "--labels", save("labels.png", LABELS), "-o", "out").code == 0
+    assert "Cycles per =&lt;b&gt;" in Path("out/report.html").read_text()
+    assert rows_in("out/spectrum.csv")[0]["unit"] == "cycles/=<b>"
+
+
 def test_the_axis_of_the_channels_can_be_named_and_a_mask_follows_it(run):
     np.save("cube.npy", cube := np.stack([IMAGE] * 5))
     np.save("mask.npy", masks := np.random.default_rng(0).random(cube.shape) < 0.6)

@@ -32,8 +32,8 @@ RESULT, TABLE, REPORT, RESTORED = "result.npz", "significant.csv", "report.html"
 SPECTRUM, REGIONS = "spectrum.csv", "regions.csv"
 
 _FITTING_SHARE = 0.8
-# For each pixel, as measured. The spectrum takes one channel at a time, and more than the report or the errors do.
-_BYTES_FOR_SPECTRUM, _BYTES_FOR_REGIONS = 100, 60
+# For each pixel, as measured. The spectrum and labelled regions take one channel at a time.
+_BYTES_FOR_MEASURING, _BYTES_FOR_REGIONS = 110, 60
 _DIGITS_OF_SUMS = 12  # The sum of a large region can be known to more than the usual seven.
 _drawing = threading.Lock()  # matplotlib is not thread-safe.
 
@@ -61,7 +61,7 @@ def job_bytes(header: Header, settings: Settings) -> float:
     needed = partial(bytes_needed, header.shape, header.dtype, header.channel_axis)
     design = "probabilities" if settings.probabilities else "fixed" if settings.sampling == "fixed" else "pixels"
     fitting, least = needed(settings.options, design), needed(Options(shrinkage="lasso"))
-    writing = least + max(header.pixel_count * _BYTES_FOR_SPECTRUM, size * _BYTES_FOR_REGIONS * bool(settings.regions))
+    writing = least + max(header.pixel_count * _BYTES_FOR_MEASURING, size * _BYTES_FOR_REGIONS * bool(settings.regions))
     return size * (header.dtype.itemsize + masks) + max(fitting, writing)
 
 
@@ -102,7 +102,7 @@ def run_job(
             write_table(staging / REGIONS, label_rows(measured, settings.level), digits=_DIGITS_OF_SUMS)
         progress(0.9)
         if settings.report:
-            _write_report(staging / REPORT, job, given, result, settings, regions)
+            _write_report(staging / REPORT, job, given, result, settings, regions, measured)
         progress(1.0)
         content = {
             "input": {"path": job.path.absolute(), "page": job.page, **_facts(given), "sha256": fingerprint},
@@ -148,7 +148,9 @@ def _write_report(
     result: "ImageResult",
     settings: Settings,
     regions: list[dict[str, Any]],
+    measured: dict[str, np.ndarray] | None,
 ) -> None:
+    unit = given.picture.spacing_unit
     with _drawing:
         from adatap.report.page import write_report
 
@@ -162,6 +164,9 @@ def _write_report(
             correction=settings.correction,
             notes=given.notes,
             regions=regions,
+            measured=measured,
+            spacing=given.picture.spacing if unit else None,
+            spacing_unit=unit,
         )
 
 

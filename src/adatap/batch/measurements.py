@@ -25,6 +25,8 @@ def label_rows(measured: Mapping[str, np.ndarray], level: float) -> list[dict[st
 
 def spectrum_rows(result: "ImageResult", picture: Picture, level: float) -> list[dict[str, Any]]:
     """A row for each band and channel. Frequencies are physical if the file measures all axes in one unit."""
+    if result.estimate.size == (1 if result.channel_axis is None else result.estimate.shape[-1]):
+        return []  # A single pixel has no frequencies.
     unit = picture.spacing_unit
     spectrum = result.power_spectrum(spacing=picture.spacing if unit else None)
     low, high = spectrum.conf_int(level)

@@ -82,6 +82,9 @@ def infer(
     correction: Annotated[
         str, Option(metavar="fdr_bh|fdr_by|holm|bonferroni|none", help="The correction for multiple testing.")
     ] = "fdr_bh",
+    predictor: Annotated[
+        str | None, Option(metavar="local", help="Predict each pixel from its surroundings, instead of the spectrum.")
+    ] = None,
     shrinkage: options.Shrinkage = "auto",
     lam: options.Lam = None,
     calibrate: options.Calibrate = None,
