@@ -1,12 +1,11 @@
 """Standard errors: the variance of sampling, calibrated, plus that of the noise."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from adatap.debias.identity import Estimate
-from adatap.debias.variance import cautious, correlation_factors, small_sample_factor
+from adatap.debias.variance import cautious, correlation_factors, sampling_variance, small_sample_factor
 from adatap.noise.base import Evidence, NoiseModel, NoiseVariance
 from adatap.runtime.threads import over_chunks
 from adatap.sampling.design import Design
@@ -24,15 +23,10 @@ class StandardErrors(NamedTuple):
 
 
 def standard_errors(
-    estimate: Estimate,
-    sampling: Sequence[np.ndarray],
-    covariance: np.ndarray | None,
-    design: Design,
-    transform: Transform,
-    model: NoiseModel,
+    estimate: Estimate, covariance: np.ndarray | None, design: Design, transform: Transform, model: NoiseModel
 ) -> StandardErrors:
-    """For one channel, in the place of its `sampling_variance`. A `covariance` from `cross_fit` calibrates."""
-    variance, terms = sampling
+    """For one channel. A `covariance` from `cross_fit` calibrates."""
+    variance, terms = sampling_variance(estimate.residuals, design, transform)
     factors = None
     if covariance is not None:
         factors = correlation_factors(covariance, variance, design, transform)

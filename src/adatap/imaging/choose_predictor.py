@@ -5,7 +5,6 @@ from adatap.imaging.options import Options
 from adatap.predictors.adaptive import Adaptive
 from adatap.predictors.base import Predictor
 from adatap.predictors.function import Function
-from adatap.predictors.joint import Joint
 from adatap.predictors.lasso import Lasso
 from adatap.runtime.arguments import per_channel
 
@@ -18,5 +17,4 @@ def chosen_predictors(recording: Recording, options: Options) -> list[Predictor]
     if options.is_lasso:
         solver = "fista" if options.solver == "fista" else "vamp"
         return [Lasso(lam, solver, tol, limit) for lam in per_channel("lam", options.lam, count)]
-    single = Adaptive(tol, limit)
-    return [Joint(single, recording.noises)] if count > 1 and len(recording.masks) == 1 else [single] * count
+    return [Adaptive(tol, limit)] * count

@@ -99,7 +99,8 @@ class AdaptiveFit:
         return VampRefit(self.problem, self.outline, partial(_shrinkage, self.problem), visible, effort, self.tick)
 
     def restore(self, accuracies: Sequence[Accuracy]) -> Restoration:
-        return restoration(self.samples, denoised(self.samples, self.picture, accuracies), accuracies)
+        restored = denoised(self.samples.values[0], self.picture[0], self.problem.design, accuracies[0])
+        return restoration(self.samples, restored[None], accuracies)
 
 
 def _is_broad(design: Design, run: Messages, onsager: float, outline: np.ndarray) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
 
@@ -31,10 +31,15 @@ class Grid:
         self.widths = [np.diff(cuts) for cuts in self.edges]
         self.sizes: np.ndarray = reduce(np.multiply.outer, self.widths)
 
-    @staticmethod
-    def graded(shape: Sequence[int], most: float, power: float = 2) -> "Grid":
+    @classmethod
+    def graded(cls, shape: Sequence[int], most: float, power: float = 2) -> "Grid":
         """At most `most` boxes, a power of two along each axis. With `power` above 1 the low ones are smaller."""
-        return _graded(tuple(shape), int(most), power)
+        counts = [min(1 << n.bit_length() - 1, _FINEST) for n in shape]
+        while math.prod(counts) > max(most, 1):
+            widest = max(range(len(shape)), key=lambda axis: (counts[axis], -shape[axis]))
+            counts[widest] //= 2
+        steps = [np.arange(count + 1) for count in counts]
+        return cls([np.maximum(j, np.round(n * (j / j[-1]) ** power)) for n, j in zip(shape, steps, strict=True)])
 
     def sums(self, values: np.ndarray, axes: Sequence[int] | None = None) -> np.ndarray:
         """The sum of `values` in each box, along all axes or along some."""
@@ -42,27 +47,8 @@ class Grid:
             values = np.add.reduceat(values, self.edges[axis][:-1], axis, dtype=np.float64)
         return values
 
-    def interpolated(self, means: np.ndarray) -> np.ndarray:
-        """Like `spread`, but sloping within each box as the neighbouring boxes do. Each box keeps its mean."""
-        for axis, (edges, widths) in enumerate(zip(self.edges, self.widths, strict=True)):
-            centres, values = (edges[:-1] + edges[1:] - 1) / 2, np.moveaxis(means, axis, -1)
-            slopes = np.gradient(values, centres, axis=-1) if len(widths) > 1 else np.zeros_like(values)
-            box = np.repeat(np.arange(len(widths)), widths)
-            means = np.moveaxis(values[..., box] + slopes[..., box] * (np.arange(edges[-1]) - centres[box]), -1, axis)
-        return means
-
     def spread(self, values: np.ndarray, axes: Sequence[int] | None = None) -> np.ndarray:
         """Repeat each box's value over its frequencies, along all axes or along some."""
         for axis in reversed(range(values.ndim) if axes is None else axes):
             values = np.repeat(values, self.widths[axis], axis)
         return values
-
-
-@lru_cache(maxsize=64)
-def _graded(shape: tuple[int, ...], most: int, power: float) -> Grid:
-    counts = [min(1 << n.bit_length() - 1, _FINEST) for n in shape]
-    while math.prod(counts) > max(most, 1):
-        widest = max(range(len(shape)), key=lambda axis: (counts[axis], -shape[axis]))
-        counts[widest] //= 2
-    steps = [np.arange(count + 1) for count in counts]
-    return Grid([np.maximum(j, np.round(n * (j / j[-1]) ** power)) for n, j in zip(shape, steps, strict=True)])

@@ -1,0 +1,138 @@
+"""The local predictor: a first predictor's picture, improved by passes of `kriged`.
+
+Each pass learns its models from the picture of the one before, its *guide*. So a refit starts from the first
+predictor's own refit, and no picture on the way has seen the hidden samples.
+
+Tiles know nothing of what lies far off, so on a very smooth or a periodic picture the first predictor is the better
+one. A trial on samples that neither has seen decides how far to move from its picture to the tiles'.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from adatap.errors import InputError
+from adatap.noise.white import WhiteNoise
+from adatap.predictors.base import Accuracy, Fit, Formula, Predictor, Refit, Restoration, Tick
+from adatap.predictors.local.passes import improved, restored_from
+from adatap.predictors.local.trial import best_weight, noise_in, shown_in_trial
+from adatap.predictors.restoring import denoised, restoration
+from adatap.sampling.design import design_of
+from adatap.sampling.samples import Samples
+
+#: The trial's, three for each of four pairs of folds and one that they share, and the restored picture's.
+_TYPICAL_PASSES = 21
+
+
+def require_two_axes(shape: tuple[int, ...]) -> None:
+    """Refuse a channel of this `shape` if it has no room for tiles."""
+    if sum(length > 1 for length in shape) < 2:
+        raise InputError(
+            f'predictor="local" follows edges and texture in two dimensions, and this input has the shape {shape}. '
+            "Leave the predictor out: the default takes any number of dimensions."
+        )
+
+
+@dataclass(frozen=True)
+class Local:
+    """Tiles on top of the predictor `first`, for one channel."""
+
+    first: Predictor
+
+    @property
+    def typical_ticks(self) -> int:
+        return self.first.typical_ticks + _TYPICAL_PASSES
+
+    def try_single(self, spreads: Sequence[float]) -> bool:
+        return self.first.try_single(spreads)
+
+    def fit(self, samples: Samples, tick: Tick) -> tuple[Fit, Formula | None]:
+        first, formula = self.first.fit(samples, tick)
+        # The estimate of a complete image does not depend on the predictions, so the first predictor's will do.
+        return LocalFit(first, samples, tick), formula if samples.complete else None
+
+
+class LocalFit:
+    """The first predictor's fit, and what the trial found: the variance of the `noise`, and the tiles' `weight`.
+
+    The first predictor works on stacks of samples, and the tiles on pictures.
+    """
+
+    def __init__(self, first: Fit, samples: Samples, tick: Tick) -> None:
+        self._first, self._samples, self._tick = first, samples, tick
+        self._layout, [self._design] = samples.layout, samples.designs
+        self._pixels = self._layout.to_pixels(samples.values[0])
+        self.hidden_shape = self._layout.draws_shape
+        self.report = replace(first.report, shrinkage="local", broad=False)
+
+        visible = shown_in_trial(self.hidden_shape)
+        predictions = first.refit(self.for_first(visible)).predict()
+        self.noise = noise_in(samples.values[0], predictions[0], self._design)
+        guide, hidden = self.guide(predictions, visible), self.observed(~visible)
+        change = self.improved(self.improved(guide, visible), visible) - guide
+        self.weight = best_weight(change[hidden], (self._pixels - guide)[hidden])
+
+    def for_first(self, visible: np.ndarray) -> np.ndarray:
+        """`visible` as the first predictor takes it."""
+        return np.broadcast_to(visible, self._first.hidden_shape)
+
+    def observed(self, visible: np.ndarray) -> np.ndarray:
+        """The picture's mask of the observed pixels that are `visible`."""
+        return self._layout.laid_back(visible & self._design.used)
+
+    def guide(self, predictions: np.ndarray, visible: np.ndarray) -> np.ndarray:
+        """The first predictor's picture, from its `predictions` and the `visible` samples."""
+        if (observed := self.observed(visible)).any():
+            design, values = design_of(observed, self._layout.whole, None), self._samples.values
+            accuracy = Accuracy(values[0], self.noise, WhiteNoise(self.noise**0.5))  # Only its noise is read.
+            predictions = denoised(values[0], predictions[0], design, accuracy)[None]
+        return self._layout.to_pixels(predictions[0])
+
+    def improved(self, guide: np.ndarray, visible: np.ndarray) -> np.ndarray:
+        """One pass, on the `visible` samples."""
+        self._tick()
+        return improved(guide, self._pixels, self.observed(visible), self.noise)
+
+    def blend(self, first: np.ndarray, picture: np.ndarray) -> np.ndarray:
+        """The stack that lies `weight` of the way from the stack `first` to the tiles' `picture`."""
+        return first + self.weight * (self._layout.to_samples(picture) - first)
+
+    def refit(self, visible: np.ndarray) -> Refit:
+        return _LocalRefit(self, self._first.refit(self.for_first(visible)), visible)
+
+    def restore(self, accuracies: Sequence[Accuracy]) -> Restoration:
+        first = self._first.restore(accuracies)
+        if not self.weight:
+            return first
+        noise: Any = accuracies[0].noise.unpredictable()
+        noise = self._layout.laid_back(noise) if np.ndim(noise) else noise
+        guide = self._layout.to_pixels(first.restored[0])
+        picture = restored_from(guide, self._pixels, self._design.observed, noise, self.noise, self._tick)
+        return restoration(self._samples, self.blend(first.restored, picture), accuracies)
+
+
+class _LocalRefit:
+    """Two passes. The first is on the samples that are `visible` here, and serves all the predictions."""
+
+    def __init__(self, fit: LocalFit, first: Refit, visible: np.ndarray) -> None:
+        self._fit, self._first, self._visible = fit, first, visible
+        if fit.weight:
+            self._start = fit.guide(first.predict(), visible)
+            self._guide = fit.improved(self._start, visible)
+
+    def predict(self) -> np.ndarray:
+        return self._finished(self._first.predict(), self._visible)
+
+    def predict_with(self, visible: np.ndarray) -> np.ndarray:
+        return self._finished(self._first.predict_with(self._fit.for_first(visible)), visible)
+
+    def _finished(self, first: np.ndarray, visible: np.ndarray) -> np.ndarray:
+        fit = self._fit
+        if not fit.weight:
+            return first
+        # The guide takes in the added pixels, and half of what they change around them: it had guessed the rest.
+        start = fit.guide(first, visible)
+        guide = np.where(fit.observed(visible & ~self._visible), start, self._guide + (start - self._start) / 2)
+        return fit.blend(first, fit.improved(guide, visible))
