@@ -6,6 +6,7 @@ from adatap.predictors.adaptive import Adaptive
 from adatap.predictors.base import Predictor
 from adatap.predictors.function import Function
 from adatap.predictors.lasso import Lasso
+from adatap.predictors.local.predictor import Local, require_two_axes
 from adatap.runtime.arguments import per_channel
 
 
@@ -17,4 +18,8 @@ def chosen_predictors(recording: Recording, options: Options) -> list[Predictor]
     if options.is_lasso:
         solver = "fista" if options.solver == "fista" else "vamp"
         return [Lasso(lam, solver, tol, limit) for lam in per_channel("lam", options.lam, count)]
-    return [Adaptive(tol, limit)] * count
+    single: Predictor = Adaptive(tol, limit)
+    if options.is_local:
+        require_two_axes(recording.planes.shape[1:])
+        single = Local(single)
+    return [single] * count

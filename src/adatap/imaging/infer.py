@@ -57,7 +57,9 @@ def infer_image(
         the wide side. 0 gives intervals for the complete image as it would have been recorded, noise and all.
         An array of the image's shape is an error plane, in which infinity marks a missing pixel.
     noise : a `PoissonNoise` or a `CorrelatedNoise`, in place of `noise_std`.
-    predictor : your own inpainter, ``predictor(pixels, observed) -> image``. Both arguments have the image's shape,
+    predictor : "local" adapts to edges and texture from place to place. It takes longer, and gives a sharper picture
+        and narrower intervals where there are edges. It needs two or more dimensions.
+        Or your own inpainter, ``predictor(pixels, observed) -> image``. Both arguments have the image's shape,
         and hidden pixels arrive as 0. It is called 13 times (9 with ``calibrate=False``): on the observed pixels
         less one or two of eight folds, and last on them all, which gives ``restored``. The intervals hold however
         poor or biased it is; a better one makes them narrower.

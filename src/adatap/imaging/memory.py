@@ -9,6 +9,7 @@ from adatap.imaging.options import Options
 
 # Bytes for each pixel at the peak, as measured in float32. A user's function adds its own.
 _RESULT, _BY_FORMULA, _BY_REFITS, _BY_FUNCTION = 20, 32, 64, 110
+_BY_TILES = 110
 _BY_MODEL, _KEPT_BY_MODEL = 150, 40
 
 
@@ -22,6 +23,8 @@ def bytes_needed(
     results = (5 + (channels > 1)) * width * size
     if callable(options.predictor):
         return results + (_BY_FUNCTION - _RESULT) * size
+    if options.is_local and sampling != "fixed":
+        return results + (_BY_TILES - _RESULT + width) * size
     peak = _BY_FORMULA if options.is_lasso and sampling == "pixels" and not options.calibrate else _BY_REFITS
     if sampling == "fixed":
         peak, results = _BY_MODEL, results + _KEPT_BY_MODEL * size * (channels > 1)

@@ -43,8 +43,10 @@ class Options:
             raise InputError("lam is the LASSO's penalty, and adaptive shrinkage has none. Leave one of them out.")
         if self.shrinkage == "adaptive" and self.solver == "fista":
             raise InputError('FISTA solves the LASSO only. Use shrinkage="lasso", or leave solver out.')
-        if not (self.predictor is None or callable(self.predictor)):
-            raise InputError(f"predictor must be a function (pixels, observed) -> image; got {self.predictor!r:.60}.")
+        if not (self.predictor is None or self.is_local or callable(self.predictor)):
+            raise InputError(
+                f'predictor must be a function (pixels, observed) -> image, or "local"; got {self.predictor!r:.60}.'
+            )
         if self.predictor is not None and (self.is_lasso or self.shrinkage != "auto"):
             raise InputError("A predictor takes the place of lam, shrinkage and solver. Leave those out.")
 
@@ -56,6 +58,10 @@ class Options:
     @property
     def is_lasso(self) -> bool:
         return self.shrinkage == "lasso" or self.lam is not None or self.solver == "fista"
+
+    @property
+    def is_local(self) -> bool:
+        return isinstance(self.predictor, str) and self.predictor == "local"
 
     @property
     def iteration_limit(self) -> int:

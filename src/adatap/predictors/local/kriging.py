@@ -103,7 +103,7 @@ def _list_observed(pictures: Pictures, tile: int, lane: int, work: Workspace) ->
         observed[size] = pixel
         size += np.uint64(noise[np.uint64(tile // 2 + pixels[pixel])] >= 0)
     work.sizes[lane] = size
-    return np.int64(size)
+    return int(np.int64(size))
 
 
 @kernel

@@ -92,4 +92,4 @@ def nearest(distances: np.ndarray, out: np.ndarray) -> int:
     for k in range(CANDIDATES):
         out[taken] = k
         taken += np.uint64(bits[k] <= high)
-    return min(np.int64(taken), MOST)
+    return min(int(np.int64(taken)), MOST)

@@ -25,7 +25,7 @@ _ZERO = np.zeros(1, np.float32)
 
 
 @kernel
-def weigh(out: np.ndarray, count: int) -> float:
+def weigh(out: np.ndarray, count: int) -> np.float32:
     """Turn the first `count` distances in `out` into weights that sum to 1. Returns the least distance."""
     closest, total = out[0], np.float32(0)
     for k in range(count):
@@ -66,7 +66,7 @@ def centred_patches(
     count: int,
     mean: np.ndarray,
     out: np.ndarray,
-) -> float:
+) -> np.float32:
     """``P``: each patch less the `mean`, times the root of its weight. Returns the variance of a pixel."""
     for k in range(count):
         out[k * PIXELS] = np.sqrt(weights[k])
@@ -82,7 +82,7 @@ def centred_patches(
 
 @kernel
 def covariance_rows(
-    patches: np.ndarray, count: int, pixels: np.ndarray, rows: int, unexplained: float, out: np.ndarray
+    patches: np.ndarray, count: int, pixels: np.ndarray, rows: int, unexplained: np.float32, out: np.ndarray
 ) -> None:
     """The covariance of the first `rows` of `pixels` with all 64.
 

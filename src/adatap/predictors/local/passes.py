@@ -19,10 +19,10 @@ def improved(guide: np.ndarray, pixels: np.ndarray, observed: np.ndarray, noise:
     A volume is cut into planes along its two longest axes.
     """
     out, axes = np.empty_like(guide), sorted(np.argsort(guide.shape, kind="stable")[-2:])
-    planes, *arrays = (np.moveaxis(array, axes, (-2, -1)) for array in (out, guide, pixels, observed))
-    noises = np.moveaxis(noise, axes, (-2, -1)) if np.ndim(noise) else None
-    for index in np.ndindex(planes.shape[:-2]):
-        planes[index] = kriged(*(array[index] for array in arrays), noise if noises is None else noises[index])
+    arrays = (out, guide, pixels, observed, np.broadcast_to(noise, guide.shape))
+    planes, guides, values, masks, noises = (np.moveaxis(array, axes, (-2, -1)) for array in arrays)
+    for at in np.ndindex(planes.shape[:-2]):
+        planes[at] = kriged(guides[at], values[at], masks[at], noises[at] if np.ndim(noise) else noise)
     out -= guide
     out *= OVERSHOOT
     out += guide

@@ -8,7 +8,7 @@ one. A trial on samples that neither has seen decides how far to move from its p
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,21 +35,17 @@ def require_two_axes(shape: tuple[int, ...]) -> None:
         )
 
 
-@dataclass(frozen=True)
 class Local:
     """Tiles on top of the predictor `first`, for one channel."""
 
-    first: Predictor
-
-    @property
-    def typical_ticks(self) -> int:
-        return self.first.typical_ticks + _TYPICAL_PASSES
+    def __init__(self, first: Predictor) -> None:
+        self._first, self.typical_ticks = first, first.typical_ticks + _TYPICAL_PASSES
 
     def try_single(self, spreads: Sequence[float]) -> bool:
-        return self.first.try_single(spreads)
+        return self._first.try_single(spreads)
 
     def fit(self, samples: Samples, tick: Tick) -> tuple[Fit, Formula | None]:
-        first, formula = self.first.fit(samples, tick)
+        first, formula = self._first.fit(samples, tick)
         # The estimate of a complete image does not depend on the predictions, so the first predictor's will do.
         return LocalFit(first, samples, tick), formula if samples.complete else None
 
