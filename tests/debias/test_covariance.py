@@ -8,6 +8,7 @@ import pytest
 from scipy.fft import dct
 
 from adatap.debias import crossfit
+from adatap.debias.stderr import root_of_sum
 from adatap.predictors.base import FitReport
 from adatap.sampling.design import ProbabilityMap
 from adatap.sampling.samples import Samples
@@ -65,3 +66,10 @@ def test_copy_where():
     expected = np.where(source > 0, source, out)
     crossfit.copy_where(source, (source > 0).view(np.uint8), out)
     np.testing.assert_array_equal(out, expected)
+
+
+def test_root_of_sum():
+    out = np.random.default_rng(0).standard_normal(99)
+    expected = np.sqrt(np.maximum(out, 0.2) + 3)
+    root_of_sum(out, 0.2, 3.0)
+    np.testing.assert_allclose(out, expected)

@@ -82,9 +82,9 @@ def random_folds(shape: tuple[int, ...], seed: int) -> np.ndarray:
     return words.view(np.uint8)[:size].reshape(shape) & 3
 
 
-#: Between them, the lattice's pairs have every offset. Among random folds, all pairs are alike.
+#: Between them, the lattice's pairs have every offset. Among random folds, all pairs are alike, so one is enough.
 LATTICE = Scheme(folds, (((0, 4), 8), ((1, 2), 16), ((5, 7), 16), ((3, 6), 16)), exact=False)
-QUARTERS = Scheme(random_folds, (((0, 1), 6), ((2, 3), 6)), exact=True)
+QUARTERS = Scheme(random_folds, (((0, 1), 12), ((2, 3), 0)), exact=True)
 
 
 def cross_fit(fit: Fit, samples: Samples, transform: Transform, *, calibrate: bool, seed: int) -> HeldOut:
@@ -93,22 +93,22 @@ def cross_fit(fit: Fit, samples: Samples, transform: Transform, *, calibrate: bo
     fold = scheme.draw(tuple(n for n in fit.hidden_shape if n > 1) or (1,), seed).reshape(fit.hidden_shape)
     predictions = aligned_zeros(samples.values.shape, samples.values.dtype)
 
-    def hold_out(pair: tuple[int, int]) -> np.ndarray | None:
-        """Fill in the predictions of two folds. Returns those from before either was added, if they are needed."""
+    def hold_out(pair: tuple[int, int], measure: bool) -> np.ndarray | None:
+        """Fill in the predictions of two folds. To `measure`, returns those from before either was added."""
         refit = fit.refit((fold != pair[0]) & (fold != pair[1]))
         for each in pair:
             _copy(refit.predict_with(fold != each), fold == each, out=predictions)
-        return refit.predict() if calibrate else None
+        return refit.predict() if measure else None
 
-    def covariance(pair: tuple[int, int]) -> np.ndarray | None:
-        if (without_both := hold_out(pair)) is None:
-            return None
+    def covariance(pair: tuple[int, int], like_pairs: int) -> np.ndarray | float:
+        if (without_both := hold_out(pair, calibrate and like_pairs > 0)) is None:
+            return 0.0
         changes, in_folds = np.subtract(predictions, without_both, out=without_both), [fold == each for each in pair]
-        batches = samples.batches()
-        return np.concatenate([_covariance(changes[c], in_folds, d, transform, scheme.exact) for c, d in batches])
+        parts = [_covariance(changes[c], in_folds, design, transform, scheme.exact) for c, design in samples.batches()]
+        return like_pairs * np.concatenate(parts)
 
-    found = [like_pairs * each for pair, like_pairs in scheme.pairs if (each := covariance(pair)) is not None]
-    return HeldOut(predictions, list(np.sum(found, axis=0)) if calibrate else [None] * len(samples.designs))
+    total = sum(covariance(*each) for each in scheme.pairs)
+    return HeldOut(predictions, list(np.asarray(total)) if calibrate else [None] * len(samples.designs))
 
 
 def _covariance(

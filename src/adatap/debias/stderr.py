@@ -7,6 +7,7 @@ import numpy as np
 from adatap.debias.identity import Estimate
 from adatap.debias.variance import cautious, correlation_factors, sampling_variance, small_sample_factor
 from adatap.noise.base import Evidence, NoiseModel, NoiseVariance
+from adatap.runtime.jit import kernel
 from adatap.runtime.threads import over_chunks
 from adatap.sampling.design import Design
 from adatap.transforms.base import Transform
@@ -46,8 +47,10 @@ def standard_errors(
         )
     of_noise = noise.of_coefficients()
     floor = least_sampling_variance(of_noise, noise, design)
-    terms_of_sum = [np.broadcast_to(np.asarray(term, variance.dtype), variance.shape) for term in (floor, of_noise)]
-    over_chunks(_root_of_sum, (variance, *terms_of_sum))
+    if np.ndim(of_noise) or not variance.flags.c_contiguous:
+        np.sqrt(np.add(np.maximum(variance, floor, out=variance), of_noise, out=variance), out=variance)
+    else:
+        over_chunks(root_of_sum, (variance.reshape(-1),), variance.dtype.type(floor), variance.dtype.type(of_noise))
     return StandardErrors(variance, noise, factors, warnings, notes)
 
 
@@ -58,7 +61,8 @@ def least_sampling_variance(of_noise: Any, noise: NoiseVariance, design: Design)
     return left * (1 / np.max(design.chance) - 1)
 
 
-def _root_of_sum(out: np.ndarray, floor: np.ndarray, of_noise: np.ndarray) -> None:
-    np.maximum(out, floor, out=out)
-    out += of_noise
-    np.sqrt(out, out=out)
+@kernel
+def root_of_sum(out: np.ndarray, floor: float, of_noise: float) -> None:
+    """``out = sqrt(max(out, floor) + of_noise)``."""
+    for i in range(out.size):
+        out[i] = np.sqrt(max(out[i], floor) + of_noise)
