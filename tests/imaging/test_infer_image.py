@@ -166,16 +166,16 @@ def test_a_noise_level_in_the_wrong_units_gets_a_note(factor, note):
 
 
 @both
-def test_channels_are_fitted_each_on_its_own(shrinkage):
+def test_channels_with_their_own_masks_are_fitted_each_on_its_own(shrinkage):
     image = np.stack([NOISY, 10 * NOISY.T, NOISY[::-1]], axis=1)
     masks = np.stack([OBSERVED, ~OBSERVED, OBSERVED.T], axis=1)
     result = infer_image(image, observed=masks, channel_axis=-2, noise_std=[1, 2, 3], shrinkage=shrinkage)
-    shared = infer_image(image, observed=OBSERVED, channel_axis=1, noise_std=1, shrinkage=shrinkage)
     for c in range(3):
         alone = infer_image(image[:, c], observed=masks[:, c], noise_std=c + 1, shrinkage=shrinkage)
         np.testing.assert_array_equal([result.estimate[:, c], result.stderr[:, c]], [alone.estimate, alone.stderr])
         assert result.loo_error[c] == alone.loo_error
-    np.testing.assert_array_equal(shared.stderr[:, 0], result.stderr[:, 0])
+    shared = infer_image(image, observed=OBSERVED, channel_axis=1, noise_std=1, shrinkage=shrinkage)
+    assert np.array_equal(shared.stderr[:, 0], result.stderr[:, 0]) == (shrinkage == "lasso")
 
 
 def test_defaults_and_seed():

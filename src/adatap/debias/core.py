@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adatap.debias.crossfit import cross_fit
-from adatap.debias.identity import Estimate, unbiased_estimate
+from adatap.debias.crossfit import HeldOut, cross_fit
+from adatap.debias.identity import Estimate, unbiased_estimates
 from adatap.debias.stderr import StandardErrors, standard_errors
+from adatap.debias.variance import sampling_variance
 from adatap.noise.base import NoiseModel
-from adatap.predictors.base import Accuracy, Fit, FitReport, Formula, Predictor, Restoration, Tick
+from adatap.predictors.base import Accuracy, FitReport, Predictor, Restoration, Tick
 from adatap.sampling.samples import Samples
 from adatap.transforms.base import Transform
 
@@ -48,45 +49,45 @@ def debias(
     """
     fit, formula = predictor.fit(samples, tick)
     if formula is None:
-        channels = _by_refits(samples, fit, transform, noises, calibrate is not False, seed)
+        held_out = cross_fit(fit, samples, transform, calibrate=calibrate is not False, seed=seed)
+        channels = _channels(samples, held_out, transform, noises)
     else:
-        channels = _by_formula(samples, formula, transform, noises)
+        held_out = HeldOut(formula.predictions, [None] * len(noises))
+        channels = _channels(samples, held_out, transform, noises, bounds_noise=formula.bounds_noise)
         if not samples.complete and (formula.doubtful if calibrate is None else calibrate):
-            checks = _by_refits(samples, fit, transform, noises, True, seed, [estimate for estimate, _ in channels])
+            held_out = cross_fit(fit, samples, transform, calibrate=True, seed=seed)
+            checks = _channels(samples, held_out, transform, noises, keep=[estimate for estimate, _ in channels])
             channels = checks if calibrate else [_trusted(*both) for both in zip(channels, checks, strict=True)]
+    del held_out
     restoration = fit.restore([Accuracy(e.residuals, e.loo_error, errors.noise) for e, errors in channels])
     return Debiased(channels, restoration, fit.report, formula is not None)
 
 
-def _by_refits(
+def _channels(
     samples: Samples,
-    fit: Fit,
+    out: HeldOut,
     transform: Transform,
     noises: Sequence[NoiseModel],
-    calibrate: bool,
-    seed: int,
     keep: Sequence[Estimate] = (),
+    bounds_noise: bool = True,
 ) -> list[Channel]:
-    """With estimates to `keep`, the refits give only their residuals and standard errors."""
-    predictions, covariances = cross_fit(fit, samples, transform, calibrate=calibrate, seed=seed)
-    channels = []
-    for c, design in enumerate(samples.designs):
-        estimate = unbiased_estimate(samples.values[c], predictions[c], design, transform, out=predictions[c])
-        if keep:
-            estimate = keep[c]._replace(residuals=estimate.residuals)
-        channels.append((estimate, standard_errors(estimate, covariances[c], design, transform, noises[c])))
-    return channels
+    """The estimates take the place of the predictions in `out`.
 
-
-def _by_formula(samples: Samples, out: Formula, transform: Transform, noises: Sequence[NoiseModel]) -> list[Channel]:
-    """The estimates take the place of the predictions in `out`."""
-    channels = []
-    for values, predictions, design, noise in zip(
-        samples.values, out.predictions, samples.designs, noises, strict=True
-    ):
-        estimate = unbiased_estimate(values, predictions, design, transform, out=predictions)
-        evidence = estimate if out.bounds_noise else estimate._replace(loo_error=math.inf)
-        channels.append((estimate, standard_errors(evidence, None, design, transform, noise)))
+    With estimates to `keep`, the predictions give only their residuals and standard errors. See `Formula` for
+    `bounds_noise`. Channels that share a design are transformed together, as there may be thousands.
+    """
+    channels: list[Channel] = []
+    for part, design in samples.batches():
+        coefficients, residuals, loo_errors = unbiased_estimates(
+            samples.values[part], out.predictions[part], design, transform
+        )
+        estimates = map(Estimate, coefficients, residuals, loo_errors)
+        for estimate, *sampling in zip(estimates, *sampling_variance(residuals, design, transform), strict=True):
+            c = len(channels)
+            estimate = keep[c]._replace(residuals=estimate.residuals) if keep else estimate
+            evidence = estimate if bounds_noise else estimate._replace(loo_error=math.inf)
+            errors = standard_errors(evidence, sampling, out.covariances[c], design, transform, noises[c])
+            channels.append((estimate, errors))
     return channels
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adatap.runtime.jit import kernel
-from adatap.runtime.memory import aligned_copy, aligned_empty
+from adatap.runtime.memory import aligned_empty
 from adatap.runtime.threads import sum_chunks
 from adatap.sampling.design import Design
 from adatap.transforms.base import Transform
@@ -40,19 +40,18 @@ def add_weighted_errors(
     return squares
 
 
-def unbiased_estimate(
-    values: np.ndarray, predictions: np.ndarray, design: Design, transform: Transform, out: np.ndarray | None = None
-) -> Estimate:
-    """The identity, for one channel in the working layout. `out` may be `predictions` itself."""
-    if out is None:
-        out = aligned_copy(predictions)
-    elif out is not predictions:
-        out[...] = predictions
+def unbiased_estimates(
+    values: np.ndarray, out: np.ndarray, design: Design, transform: Transform
+) -> tuple[np.ndarray, np.ndarray, list[float]]:
+    """The parts of each `Estimate`, for a stack of channels that share a `design`. `out` holds their predictions."""
     residuals = aligned_empty(values.shape, values.dtype)
-    flat = [array.reshape(-1) for array in (values, design.used.view(np.uint8), out, residuals)]
-    weights = np.reciprocal(design.chance, dtype=values.real.dtype)
-    if np.ndim(weights):
-        squares = sum_chunks(add_weighted_errors, (*flat, np.broadcast_to(weights, values.shape).flatten()))
-    else:
-        squares = sum_chunks(add_weighted_errors, flat, weights.reshape(1))
-    return Estimate(transform.analyse(out, out), residuals, float(squares) / design.count)
+    used, weights = design.used.view(np.uint8), np.reciprocal(design.chance, dtype=values.real.dtype)
+    # One weight for each sample is cut into chunks with the samples. A single one goes to every chunk.
+    each, single = (
+        ([np.broadcast_to(weights, used.shape).flatten()], []) if weights.ndim else ([], [weights.reshape(1)])
+    )
+    loo_errors = []
+    for c in range(len(values)):
+        flat = [array.reshape(-1) for array in (values[c], used, out[c], residuals[c])]
+        loo_errors.append(float(sum_chunks(add_weighted_errors, flat + each, *single)) / design.count)
+    return transform.analyse(out, out), residuals, loo_errors

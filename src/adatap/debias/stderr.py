@@ -1,11 +1,12 @@
 """Standard errors: the variance of sampling, calibrated, plus that of the noise."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from adatap.debias.identity import Estimate
-from adatap.debias.variance import cautious, correlation_factors, sampling_variance, small_sample_factor
+from adatap.debias.variance import cautious, correlation_factors, small_sample_factor
 from adatap.noise.base import Evidence, NoiseModel, NoiseVariance
 from adatap.runtime.jit import kernel
 from adatap.runtime.threads import over_chunks
@@ -24,10 +25,15 @@ class StandardErrors(NamedTuple):
 
 
 def standard_errors(
-    estimate: Estimate, covariance: np.ndarray | None, design: Design, transform: Transform, model: NoiseModel
+    estimate: Estimate,
+    sampling: Sequence[np.ndarray],
+    covariance: np.ndarray | None,
+    design: Design,
+    transform: Transform,
+    model: NoiseModel,
 ) -> StandardErrors:
-    """For one channel. A `covariance` from `cross_fit` calibrates."""
-    variance, terms = sampling_variance(estimate.residuals, design, transform)
+    """For one channel, in the place of its `sampling_variance`. A `covariance` from `cross_fit` calibrates."""
+    variance, terms = sampling
     factors = None
     if covariance is not None:
         factors = correlation_factors(covariance, variance, design, transform)

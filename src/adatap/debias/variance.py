@@ -36,13 +36,15 @@ def sampling_variance(residuals: np.ndarray, design: Design, transform: Transfor
     """The variances before calibration, and for each group the number of terms on which they rest.
 
     That is the number of equal terms that would make as steady a sum: a third of the residuals if they are Gaussian.
+    The `residuals` may be a stack of channels.
     """
     errors, factor = residuals, (1 - design.chance) / design.chance**2
     if np.ndim(factor):
         errors, factor = residuals * np.sqrt(factor, dtype=residuals.real.dtype), 1.0
     sizes = design.by_draw(errors)
     sums = np.concatenate(over_chunks(power_sums, (sizes.reshape(-1, sizes.shape[-1]),)))
-    second, fourth = sums.reshape(design.layout.groups, -1, 2).sum(1).T
+    channels = residuals.shape[: residuals.ndim - design.used.ndim]
+    second, fourth = np.moveaxis(sums.reshape(*channels, design.layout.groups, -1, 2).sum(-2), -1, 0)
     terms = np.divide(second**2, fourth, out=np.full_like(second, np.inf), where=fourth > 0)
     return transform.variance(errors, factor), terms
 
@@ -54,10 +56,8 @@ def correlation_factors(
     typical = variance.mean(tuple(range(-len(design.layout.axes), 0)), np.float64, keepdims=True)
     inverse = np.divide(1, typical, out=np.zeros_like(typical), where=typical > 1e-30)
     bands = transform.bands()
-    return np.clip(
-        1 + bands.sums(covariance * inverse, range(variance.ndim - len(design.layout.axes))) / bands.sizes,
-        *FACTOR_RANGE,
-    )
+    sums = bands.sums(covariance * inverse, range(variance.ndim - len(design.layout.axes)))
+    return np.clip(1 + sums / bands.sizes, *FACTOR_RANGE)
 
 
 def cautious(factors: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from adatap.imaging.options import Options
 from adatap.predictors.adaptive import Adaptive
 from adatap.predictors.base import Predictor
 from adatap.predictors.function import Function
+from adatap.predictors.joint import Joint
 from adatap.predictors.lasso import Lasso
 from adatap.predictors.local.predictor import Local, require_two_axes
 from adatap.runtime.arguments import per_channel
@@ -22,4 +23,4 @@ def chosen_predictors(recording: Recording, options: Options) -> list[Predictor]
     if options.is_local:
         require_two_axes(recording.planes.shape[1:])
         single = Local(single)
-    return [single] * count
+    return [Joint(single, recording.noises)] if count > 1 and len(recording.masks) == 1 else [single] * count

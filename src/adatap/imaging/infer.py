@@ -52,7 +52,8 @@ def infer_image(
         ``DataArray``, with which other labelled arguments are aligned, or an astropy ``NDData`` with its uncertainty.
     observed, missing : a boolean array, True where a pixel was measured; or its complement. Give at most one.
         It has the image's shape, or lacks the channel axis if the channels share it.
-    channel_axis : the axis of colour channels, each of which is fitted on its own.
+    channel_axis : the axis of colours or of a spectrum. Each channel gets its own intervals. Channels that share a
+        mask help to predict each other, except under the LASSO.
     noise_std : the noise level in the image's units, for all channels or for each. None estimates it, erring on
         the wide side. 0 gives intervals for the complete image as it would have been recorded, noise and all.
         An array of the image's shape is an error plane, in which infinity marks a missing pixel.

@@ -8,7 +8,7 @@ import numpy as np
 from adatap.imaging.options import Options
 
 # Bytes for each pixel at the peak, as measured in float32. A user's function adds its own.
-_RESULT, _BY_FORMULA, _BY_REFITS, _BY_FUNCTION = 20, 32, 64, 110
+_RESULT, _BY_FORMULA, _BY_REFITS, _BY_FUNCTION = 20, 32, 46, 110
 _BY_TILES = 110
 _BY_MODEL, _KEPT_BY_MODEL = 150, 40
 
@@ -28,4 +28,5 @@ def bytes_needed(
     peak = _BY_FORMULA if options.is_lasso and sampling == "pixels" and not options.calibrate else _BY_REFITS
     if sampling == "fixed":
         peak, results = _BY_MODEL, results + _KEPT_BY_MODEL * size * (channels > 1)
-    return results + (peak - _RESULT + width) * size / channels
+    apart = options.is_lasso or sampling == "fixed"  # Otherwise all channels may be fitted at once.
+    return results + (peak - _RESULT + width) * size / (channels if apart else 1)

@@ -5,7 +5,7 @@ noise-free image, the noise's own variance is added. A `NoiseModel` is what the 
 `Evidence` of one channel it gives a `NoiseVariance`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
@@ -41,6 +41,13 @@ class Evidence:
         """The most white noise that the recording can hold."""
         # The spectrum bounds it well if it decays, and the error of prediction if it is sparse.
         return min(noise_variance(self.estimate, self.variance), self.loo_error)
+
+
+def stacked(variances: Sequence[Any], ndim: int) -> np.ndarray:
+    """Each channel's number or array of `ndim` dimensions, as one array that broadcasts over a stack of channels."""
+    if all(isinstance(each, float) for each in variances):
+        return np.reshape(variances, (-1, *(1,) * ndim))
+    return np.stack(np.broadcast_arrays(*(np.array(each, ndmin=ndim, copy=None) for each in variances)))
 
 
 class NoiseModel(Protocol):

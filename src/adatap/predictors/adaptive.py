@@ -12,7 +12,7 @@ import numpy as np
 
 from adatap.predictors.base import Accuracy, Fit, FitReport, Formula, Refit, Restoration, Tick
 from adatap.predictors.lasso import Lasso
-from adatap.predictors.restoring import denoised, restoration
+from adatap.predictors.restoring import denoised_stack, restoration
 from adatap.predictors.shrinking import Effort, Problem, VampRefit
 from adatap.runtime.reductions import dot
 from adatap.sampling.design import Design
@@ -99,8 +99,8 @@ class AdaptiveFit:
         return VampRefit(self.problem, self.outline, partial(_shrinkage, self.problem), visible, effort, self.tick)
 
     def restore(self, accuracies: Sequence[Accuracy]) -> Restoration:
-        restored = denoised(self.samples.values[0], self.picture[0], self.problem.design, accuracies[0])
-        return restoration(self.samples, restored[None], accuracies)
+        restored = denoised_stack(self.samples.values, self.picture, self.problem.design, accuracies)
+        return restoration(self.samples, restored, accuracies)
 
 
 def _is_broad(design: Design, run: Messages, onsager: float, outline: np.ndarray) -> bool:

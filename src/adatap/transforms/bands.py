@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -31,15 +31,10 @@ class Grid:
         self.widths = [np.diff(cuts) for cuts in self.edges]
         self.sizes: np.ndarray = reduce(np.multiply.outer, self.widths)
 
-    @classmethod
-    def graded(cls, shape: Sequence[int], most: float, power: float = 2) -> "Grid":
+    @staticmethod
+    def graded(shape: Sequence[int], most: float, power: float = 2) -> "Grid":
         """At most `most` boxes, a power of two along each axis. With `power` above 1 the low ones are smaller."""
-        counts = [min(1 << n.bit_length() - 1, _FINEST) for n in shape]
-        while math.prod(counts) > max(most, 1):
-            widest = max(range(len(shape)), key=lambda axis: (counts[axis], -shape[axis]))
-            counts[widest] //= 2
-        steps = [np.arange(count + 1) for count in counts]
-        return cls([np.maximum(j, np.round(n * (j / j[-1]) ** power)) for n, j in zip(shape, steps, strict=True)])
+        return _graded(tuple(shape), int(most), power)
 
     def sums(self, values: np.ndarray, axes: Sequence[int] | None = None) -> np.ndarray:
         """The sum of `values` in each box, along all axes or along some."""
@@ -52,3 +47,13 @@ class Grid:
         for axis in reversed(range(values.ndim) if axes is None else axes):
             values = np.repeat(values, self.widths[axis], axis)
         return values
+
+
+@lru_cache(maxsize=64)
+def _graded(shape: tuple[int, ...], most: int, power: float) -> Grid:
+    counts = [min(1 << n.bit_length() - 1, _FINEST) for n in shape]
+    while math.prod(counts) > max(most, 1):
+        widest = max(range(len(shape)), key=lambda axis: (counts[axis], -shape[axis]))
+        counts[widest] //= 2
+    steps = [np.arange(count + 1) for count in counts]
+    return Grid([np.maximum(j, np.round(n * (j / j[-1]) ** power)) for n, j in zip(shape, steps, strict=True)])

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from adatap.runtime.memory import aligned_empty
-from adatap.transforms.backends.choice import backend_for
+from adatap.transforms.backends.choice import backend_for, computing
 from adatap.transforms.bands import Grid
 from adatap.transforms.dct_variance import folded, folded_squares, unfolded
 
 _COEFFICIENTS_PER_BAND, _MOST_BANDS = 1024, 256
+#: Channels of fewer samples than this are faster to transform all at once.
+_WORTH_A_CALL = 1 << 13
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,16 @@ class DCT:
         return range(self.skipped - len(self.shape), 0)
 
     def analyse(self, samples: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
-        return dct(samples, out, self.axes)
+        if math.prod(samples.shape[: -len(self.shape)]) == 1:
+            return dct(samples, out, self.axes)
+        # The native back end transforms lines in pairs, so a loud channel's rounding errors would reach a quiet one.
+        out = _like(samples) if out is None else out
+        if math.prod(self.shape) < _WORTH_A_CALL:
+            with computing("scipy"):
+                return dct(samples, out, self.axes)
+        for channel, target in zip(samples, out, strict=True):
+            self.analyse(target if out is samples else channel, target)
+        return out
 
     def synthesise(self, coefficients: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         return idct(coefficients, out, self.axes)
