@@ -51,7 +51,7 @@ def test_warnings_come_first_and_text_stays_text(tmp_path):
     assert page.texts.index(f"warned {markup}") < page.texts.index("Size") < page.texts.index("its own note")
     assert page.texts.count(markup) == page.texts.count(markup + "\\udcff") == 2
     assert {"9.18 to 10.82", "90% interval", f"{result.significant().sum():,} of 4,096"} <= set(page.texts)
-    assert len(page.pictures) == 9
+    assert len(page.pictures) == 10
 
 
 @pytest.mark.parametrize(
@@ -68,21 +68,42 @@ def test_warnings_come_first_and_text_stays_text(tmp_path):
 def test_any_kind_of_image(tmp_path, image, options):
     write_report(fitted(image, **options), tmp_path / "report.html", image=image)
     page = Page(tmp_path / "report.html")
-    assert len(page.pictures) >= 9
+    assert len(page.pictures) >= 10
     assert not {"nan", "inf", "None"} & set(" ".join(page.texts).replace(",", " ").split())
 
 
 def test_the_sampling_assumed_is_stated(tmp_path):
     observed = np.broadcast_to(np.random.default_rng(0).random((20, 20, 1)) < 0.5, (20, 20, 12))
     write_report(infer_image(noise(20, 20, 12), observed=observed), tmp_path / "report.html")
-    assert any("They assume that whole" in text for text in Page(tmp_path / "report.html").texts)
+    assert any("rest on the sampling: that whole" in text for text in Page(tmp_path / "report.html").texts)
+
+
+def test_what_people_publish_comes_before_single_coefficients(tmp_path):
+    image = data.camera()[:64, 200:264]
+    result, labels = fitted(image), np.arange(image.size).reshape(image.shape) // 32
+    measured = result.measure_regions(labels)
+    write_report(result, tmp_path / "report.html", measured=measured, spacing=0.5, spacing_unit="<b>$nm_$")
+    page = Page(tmp_path / "report.html")
+    order = [page.texts.index(heading) for heading in ("Image", "Power spectrum", "Regions", "Single coefficients")]
+    assert order == sorted(order)
+    assert {"Cycles per <b>$nm_$", "0.707 to 1", "label 100", "These are the first 100 of 127 labels."} <= set(
+        page.texts
+    )
+    assert "b" not in page.tags
+
+
+def test_a_fixed_mask_is_said_to_rest_on_a_model(tmp_path):
+    image = data.camera()[:64, 200:264].astype(float)
+    image[20:26, 30:36] = np.nan
+    write_report(infer_image(image), tmp_path / "report.html", image=image)
+    assert any("rest on a model of the picture" in text for text in Page(tmp_path / "report.html").texts)
 
 
 def test_the_page_stays_small_for_incompressible_colour(tmp_path):
     image = np.random.default_rng(0).integers(0, 256, (960, 960, 3), np.uint8)
     result = dataclasses.replace(fitted(image, 0.9, channel_axis=2), restored=image.astype(np.float32))
     write_report(result, tmp_path / "report.html", image=image)
-    assert len(Page(tmp_path / "report.html").pictures) == 11
+    assert len(Page(tmp_path / "report.html").pictures) == 12
     assert (tmp_path / "report.html").stat().st_size < 5e6
 
 

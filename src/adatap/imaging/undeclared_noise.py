@@ -17,16 +17,17 @@ _LOWEST, _SCREENED, _FEWEST = 1 << 10, 1 << 16, 1 << 10
 def allow_for_uneven_noise(out: Channel, design: Design, estimated: bool) -> None:
     """Give the channel `out` a map of its noise, and standard errors to match, if it needs them."""
     level, shape = out.noise.mean, out.stderr.shape
-    if not isinstance(out.noise, WhiteNoise) or not 0 < level < np.inf or out.stderr.size < _FEWEST:
+    most = out.loo_error if estimated else level  # An estimated level can be far too low if the noise is uneven.
+    if not isinstance(out.noise, WhiteNoise) or not 0 < most < np.inf or out.stderr.size < _FEWEST:
         return
     axes = sum(n > 1 for n in shape)
     low = (slice(round(_LOWEST ** (1 / axes))),) * len(shape)
     stated = float(np.square(out.stderr[low], dtype=np.float64).mean())
     # The noise is part of the residuals, so it can hardly be more uneven than they are.
     step = int((out.stderr.size / _SCREENED) ** (1 / axes)) | 1
-    some = np.divide(out.residuals[(slice(None, None, step),) * len(shape)], out.noise.std, dtype=np.float64)
+    some = np.divide(out.residuals[(slice(None, None, step),) * len(shape)], most**0.5, dtype=np.float64)
     of_residuals = DCT(some.shape).variance(np.ascontiguousarray(some))[low]
-    if of_residuals.std() * level <= _MATERIAL * stated * of_residuals.mean():
+    if of_residuals.std() * most <= _MATERIAL * stated * of_residuals.mean():
         return
     arrays = {name: getattr(out, name) for name in ("estimate", "stderr", "restored", "residuals", "noise", "factors")}
     noise = Fitted(**arrays, design=design, noise_estimated=estimated, by_tap=out.method == "tap").apparent_noise

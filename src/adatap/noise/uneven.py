@@ -18,6 +18,9 @@ _CORRELATED = 35 / 18
 #: A block gets its own level if it differs by this many standard errors from the larger block that holds it.
 _SIGNIFICANT = 3.5
 _FEWEST_VALUES = 4
+#: Where the error of sampling is this many times its mean, as on a lone bright source, it would hide even strong
+#: noise from that test. There a block always gets its own level.
+_STANDS_OUT = 10
 #: The differences let through more of the picture than the quietest bands do, so the map's mean is capped at this
 #: many times the level that those show.
 _MOST_EXCESS = 2
@@ -68,7 +71,7 @@ def _by_blocks(power: np.ndarray, sampling: np.ndarray, correlated: float) -> np
         sums.append(
             Grid([np.append(np.arange(0, n, 2), n) for n in sums[-1].shape]).sums(sums[-1], range(1, power.ndim + 1))
         )
-    levels = np.ones(grids[-1].sizes.shape)
+    levels, typical = np.ones(grids[-1].sizes.shape), sampling.mean()
     for grid, totals in zip(reversed(grids), reversed(sums), strict=True):
         levels = levels[np.ix_(*(np.arange(n) // 2 for n in grid.sizes.shape))]
         seen, known, known_squares = totals / grid.sizes
@@ -76,7 +79,7 @@ def _by_blocks(power: np.ndarray, sampling: np.ndarray, correlated: float) -> np
         # Where the error of sampling is spiky, it is no chance that the power is too.
         count = grid.sizes / correlated * expected**2 / (expected**2 + np.maximum(known_squares - known**2, 0))
         z = (np.cbrt(seen / expected) - 1) * np.sqrt(4.5 * count) + np.sqrt(2 / (9 * count))  # Wilson and Hilferty.
-        levels = np.where(
-            (np.abs(z) > _SIGNIFICANT) & (count >= _FEWEST_VALUES / 2), np.maximum(seen - known, 0), levels
-        )
+        differs = (np.abs(z) > _SIGNIFICANT) & (count >= _FEWEST_VALUES / 2)
+        suspect = (known > _STANDS_OUT * typical) & (count >= _FEWEST_VALUES)
+        levels = np.where(differs | suspect, np.maximum(seen - known, 0), levels)
     return grids[0].spread(levels)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adatap.noise.base import Arrange, Evidence, NoiseModel, NoiseVariance
+from adatap.noise.floor import lacks_floor
 from adatap.runtime.reductions import dot
 
 
@@ -55,9 +56,16 @@ class UnknownNoise(NoiseModel):
         return WhiteNoise(math.sqrt(evidence.white_variance))
 
     def notes(self, evidence: Evidence) -> list[str]:
+        notes = []
         if evidence.white_variance == 0 < evidence.loo_error and evidence.rate < 1:
-            return ["The noise is too weak to measure beside the error of sampling, and is taken as 0."]
-        return []
+            notes.append("The noise is too weak to measure beside the error of sampling, and is taken as 0.")
+        if lacks_floor(evidence.estimate, evidence.variance, evidence.white_variance):
+            notes.append(
+                "The spectrum has no flat floor, so little white noise was found, and the intervals are in effect for "
+                "the image as it was recorded. If it has correlated noise, as after blurring or resampling, they leave "
+                "that out: give a frame of noise alone, as noise=adatap.CorrelatedNoise(frame) or --noise-sample."
+            )
+        return notes
 
     def converted(self, arrange: Arrange, origin: float, unit: float) -> "UnknownNoise":
         return self

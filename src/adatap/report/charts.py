@@ -25,6 +25,33 @@ def largest(axes: Axes, subject: Subject) -> None:
     axes.set(title="Largest coefficients", xlabel=f"estimate and {subject.percent} interval")
 
 
+def power_spectrum(axes: Axes, subject: Subject) -> None:
+    axes.set(title="Power spectrum", ylabel="mean squared coefficient")
+    axes.set_xlabel(f"frequency, in cycles per {subject.spacing_unit[:30]}", parse_math=False)
+    spectrum, channels = subject.power_spectrum, subject.layout.channels
+    if spectrum is None or not (spectrum.conf_int(subject.level)[1] > 0).any():
+        axes.text(0.5, 0.5, "There is no power to show.", ha="center", transform=axes.transAxes)
+        return
+    curves = np.reshape([spectrum.power, *spectrum.conf_int(subject.level)], (3, -1, channels))
+    if channels > 4:  # The mean of the ends is on the wide side, since channels do not err quite together.
+        curves = curves.mean(axis=2, keepdims=True)
+    middles = np.sqrt(spectrum.edges[:-1] * spectrum.edges[1:])
+    positive = curves[curves > 0] if (curves > 0).any() else np.ones(1)
+    bottom, top = max(positive.min() / 2, 1e-12 * positive.max()), 2 * positive.max()
+    for channel, (power, low, high) in enumerate(curves.transpose(2, 0, 1)):
+        colour = _RGB[channel] if channels == 3 else f"C{channel}"
+        name = f"channel {channel}" if 1 < channels <= 4 else "estimate"
+        axes.plot(middles, np.where(power > 0, power, np.nan), ".-", color=colour, label=name, linewidth=1)
+        band = f"{subject.percent} interval" if channel == 0 else None
+        axes.fill_between(
+            middles, low.clip(bottom), high.clip(bottom), color=colour, alpha=0.25, linewidth=0, label=band
+        )
+    axes.set(xscale="log", yscale="log", ylim=(bottom, top))
+    axes.legend(fontsize="small", loc="upper right")
+    plain_ticks(axes.xaxis)
+    plain_ticks(axes.yaxis)
+
+
 def stderr(axes: Axes, subject: Subject) -> None:
     layout = subject.layout
     errors, estimates = (layout.channels_first(a) for a in (subject.result.stderr, subject.result.estimate))

@@ -19,6 +19,7 @@ KINDS: dict[str, Callable[[Axes, Subject], None]] = {
     "observed_detail": maps.observed_detail,
     "restored_detail": maps.restored_detail,
     "uncertainty": maps.uncertainty,
+    "power_spectrum": charts.power_spectrum,
     "spectrum": maps.spectrum,
     "significant": maps.significant,
     "largest": charts.largest,
@@ -51,9 +52,10 @@ def plot(
     Parameters
     ----------
     result : what `infer_image` returned. A result of `infer` has the "largest" plot only.
-    kind : "observed", "restored", "observed_detail", "restored_detail", "uncertainty", "spectrum",
-        "significant", "largest", "stderr", "residuals" or "residual_histogram".
-    image : the pixels that the result came from. Without them "observed" shows the mask alone.
+    kind : "observed", "restored", "observed_detail", "restored_detail", "uncertainty", "power_spectrum",
+        "spectrum", "significant", "largest", "stderr", "residuals" or "residual_histogram".
+    image : the pixels that the result came from. Without them "observed" shows the mask alone. A
+        `Picture` also gives the power spectrum its units.
     level : the level of the intervals.
     alpha, correction : which coefficients count as significant, as in `Result.significant`.
     ax : axes to draw in, in place of a new figure.

@@ -69,7 +69,7 @@ def restored_detail(axes: Axes, subject: Subject) -> None:
 def uncertainty(axes: Axes, subject: Subject) -> None:
     layout, result = subject.layout, subject.result
     grid = cells = layout.even_grid(_CELLS // 2)
-    if result.restored.size > _MOSAIC:
+    if result.restored.size > _MOSAIC and result.guarantee == "design":
         # An interval depends on the residuals close by, so patches spare the time and memory of the whole.
         index, grid, cells = layout.mosaic(_MOSAIC)
         values = {field.name: getattr(result, field.name) for field in fields(result)}

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-#: Eleven figures of this size, a third larger in base64, keep the page under 5 MB.
+#: Twelve figures of this size, a third larger in base64, keep the page under 5 MB.
 _FIGURE_BYTES = 300_000
 
 _STYLE = """

@@ -18,6 +18,7 @@ from adatap.results.result import Result
 from adatap.runtime.files import atomic_write
 
 _REGION_KEYS = ("name", "estimate", "stderr")
+_MOST_REGIONS = 100
 _CONTROLS = {
     "fdr_bh": "at a false discovery rate of {} (Benjamini-Hochberg)",
     "fdr_by": "at a false discovery rate of {} (Benjamini-Yekutieli)",
@@ -38,6 +39,9 @@ def write_report(
     correction: str | None = "fdr_bh",
     notes: Iterable[str] = (),
     regions: Sequence[Mapping[str, Any]] = (),
+    measured: Mapping[str, Any] | None = None,
+    spacing: Any = None,
+    spacing_unit: str | None = None,
 ) -> None:
     """Write the report on a result of `infer_image` to `path`, atomically, as one HTML file.
 
@@ -48,19 +52,31 @@ def write_report(
     notes : remarks to show beside the result's own.
     regions : rows for a table of regions, each with a "name", an "estimate" and a "stderr" as `functional`
         returns them, and perhaps a "channel".
+    measured : what `measure_regions` returned, for more rows of that table. The first 100 regions are shown.
+    spacing, spacing_unit : the size of a pixel and its unit, such as "nm", for the power spectrum.
     """
-    subject = Subject(result, image, level, alpha, correction)
+    subject = Subject(result, image, level, alpha, correction, spacing, spacing_unit)
     if not subject.is_image:
         raise InputError('a report needs a result of infer_image. For this one, use plot(result, "largest").')
     if not all(isinstance(row, Mapping) and row.keys() >= set(_REGION_KEYS) for row in regions):
         raise InputError(f"regions must be a list of dictionaries with the keys {', '.join(_REGION_KEYS)}.")
     remarks = [*([notes] if isinstance(notes, str) else notes), *result.notes]
+    if measured is not None and not (
+        isinstance(measured, Mapping) and measured.keys() >= {"label", "mean", "mean_stderr"}
+    ):
+        raise InputError("measured must be the dictionary that measure_regions returns.")
     parts = [
         _verdict(result.warnings),
+        text(
+            "p",
+            subject.result.rests_on + (f" See also the {'notes' if remarks[1:] else 'note'} below." if remarks else ""),
+        ),
+        *_images(subject),
+        *_power_spectrum(subject),
+        *_regions(subject, regions, measured),
+        text("h2", "About this result"),
         markup.facts(_facts(subject)),
         *([text("h2", "Notes"), bullets(remarks)] if remarks else []),
-        *_images(subject),
-        *(_regions(subject, regions) if regions else []),
         *_coefficients(subject),
         *_errors(subject),
         text("h2", "What the intervals mean"),
@@ -92,7 +108,7 @@ def _facts(subject: Subject) -> Iterator[tuple[str, str]]:
     yield "Significant", f"{np.count_nonzero(subject.significant):,} of {result.estimate.size:,}"
     yield "Leave-one-out error (rms)", _per_channel(np.sqrt(result.loo_error))
     penalty = "" if result.lam is None else f", lam {_per_channel(result.lam)}"
-    yield "Shrinkage", result.shrinkage + penalty + (", calibrated" if result.calibrated else "")
+    yield "Restored by", result.shrinkage + penalty + (", calibrated" if result.calibrated else "")
     yield "Sampling", result.sampling
     state = "" if result.converged else ", not converged"
     yield "Solver", f"{result.solver}, {result.iterations} iteration{'s' * (result.iterations != 1)}{state}"
@@ -123,11 +139,29 @@ def _images(subject: Subject) -> Iterator[str]:
     captions = {
         "observed": "What was measured." + (" Nothing is missing." if complete else missing),
         "restored": "Filled in and denoised. It is smoothed, so fine detail can be weaker than it really is.",
+        "uncertainty": "How far the value that a pixel would have had, noise included, may lie from the restored one.",
     }
     if max(layout.rows, layout.columns) > 3 * DETAIL:
         captions["observed_detail"] = "The centre, pixel for pixel. The view of the whole shows only a sample."
         captions["restored_detail"] = "The same part, restored."
     yield _figures(subject, captions)
+
+
+def _power_spectrum(subject: Subject) -> Iterator[str]:
+    if (spectrum := subject.power_spectrum) is None:
+        return
+    caption = "How strongly the noise-free image varies at each scale, from coarse on the left to fine on the right."
+    if np.any(spectrum.doubtful_noise):
+        caption += " The noise level was estimated, and may include fine texture, so the band reaches up by that much."
+    yield text("h2", "Power spectrum")
+    if subject.layout.channels > 1:
+        yield _figures(subject, {"power_spectrum": caption})
+        return
+    columns = (array.ravel() for array in (spectrum.power, spectrum.stderr, *spectrum.conf_int(subject.level)))
+    bands = zip(spectrum.edges[:-1], spectrum.edges[1:], *columns, strict=True)
+    rows = [[f"{low:.3g} to {high:.3g}", *markup.interval_cells(*figures)] for low, high, *figures in bands]
+    head = [f"Cycles per {subject.spacing_unit}", "Power", "Std. error", f"{subject.percent} interval"]
+    yield _figures(subject, {"power_spectrum": caption}, markup.table(head, rows))
 
 
 def _interval_table(subject: Subject, heading: str, rows: Iterable[tuple[str, float, float]]) -> str:
@@ -138,7 +172,19 @@ def _interval_table(subject: Subject, heading: str, rows: Iterable[tuple[str, fl
     return markup.table([heading, "Estimate", "Std. error", f"{subject.percent} interval"], lines)
 
 
-def _regions(subject: Subject, regions: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def _regions(
+    subject: Subject, regions: Sequence[Mapping[str, Any]], measured: Mapping[str, Any] | None
+) -> Iterator[str]:
+    labelled = (
+        [] if measured is None else list(zip(measured["label"], measured["mean"], measured["mean_stderr"], strict=True))
+    )
+    shown = labelled[: max(_MOST_REGIONS // subject.layout.channels, 1)]
+    regions = [
+        *regions,
+        *({"name": f"label {label}", "estimate": mean, "stderr": stderr} for label, mean, stderr in shown),
+    ]
+    if not regions:
+        return
     rows = []
     for row in regions:
         estimates, stderrs = np.ravel(row["estimate"]).tolist(), np.ravel(row["stderr"]).tolist()
@@ -148,6 +194,8 @@ def _regions(subject: Subject, regions: Sequence[Mapping[str, Any]]) -> Iterator
     yield text("h2", "Regions")
     yield text("p", "The mean of each region, or a contrast between regions, in the image's own units.")
     yield _interval_table(subject, "Region", rows)
+    if len(shown) < len(labelled):
+        yield text("p", f"These are the first {len(shown):,} of {len(labelled):,} labels.")
 
 
 def _coefficients(subject: Subject) -> Iterator[str]:
@@ -159,7 +207,7 @@ def _coefficients(subject: Subject) -> Iterator[str]:
         "largest": "The largest coefficients, leaving out the mean. An interval can be too narrow to see.",
     }
     rows = [(c.label, c.estimate, c.stderr) for c in subject.largest]
-    yield text("h2", "Coefficients")
+    yield text("h2", "Single coefficients")
     yield _figures(subject, captions, _interval_table(subject, "Frequency", rows))
 
 
@@ -167,27 +215,27 @@ def _errors(subject: Subject) -> Iterator[str]:
     captions = {
         "stderr": "The median standard error, with a band from its 5th to its 95th percentile. Where the "
         "estimates fall to its size, single coefficients are lost in the noise.",
-        "uncertainty": "How far the value that a pixel would have had, noise included, may lie from the restored one.",
         "residuals": "How far each observed pixel is from its prediction by the others. "
         "It is largest at edges and in fine detail.",
         "residual_histogram": "The same residuals, with a normal curve of equal spread. Heavy tails are "
         "usual and matter little, since a coefficient averages many pixels. The end bars hold the rest.",
     }
-    yield text("h2", "Uncertainty and residuals")
+    yield text("h2", "Standard errors and residuals")
     yield _figures(subject, captions)
 
 
 def _meaning(subject: Subject) -> list[str]:
     percent = subject.percent
+    mask = "a new mask" if subject.result.guarantee == "design" else "the gaps in other places"
     return [
-        f"If the measurement were repeated with a new mask and new noise, each coefficient's interval would "
-        f"hold its value in the complete, noise-free image about {percent} of the time.",
+        f"If the measurement were repeated with {mask} and new noise, each interval would hold the value of "
+        f"the complete, noise-free image about {percent} of the time.",
         f"That holds for each interval alone, not for all at once: about {100 * (1 - subject.level):.6g}% of "
         "them miss. Coefficients picked for being large tend to be overestimated.",
         "A coefficient that is not significant need not be 0: it may be too small to tell from the noise.",
         "The intervals lie around the debiased estimates. The restored image comes from shrunk ones, and a "
         "feature that appears in it is not thereby significant. To test one, mark it as a region, "
         "chosen without looking at these data.",
-        subject.result.rests_on,
+        "They do not allow for blur, clipping or compression, nor for correlated noise without a sample of it.",
         "A noise level that is estimated, not given, tends to be too high, which widens the intervals.",
     ]

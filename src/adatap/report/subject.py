@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.io.picture import Picture
 from adatap.report.views import Layout, largest, sample
 from adatap.results.multiple_testing import CORRECTIONS
 from adatap.results.result import Result, normal_quantile
@@ -27,13 +28,25 @@ class Coefficient(NamedTuple):
 
 
 class Subject:
-    def __init__(self, result: Result, image: Any, level: float, alpha: float, correction: str | None) -> None:
+    def __init__(
+        self,
+        result: Result,
+        image: Any,
+        level: float,
+        alpha: float,
+        correction: str | None,
+        spacing: Any = None,
+        spacing_unit: str | None = None,
+    ) -> None:
         if not isinstance(result, Result):
             raise InputError(f"result must be what infer_image, infer or load returns; got {type(result).__name__}.")
         one_of("correction", correction, CORRECTIONS)
         self.result: Any = result
         self.quantile = normal_quantile(level)
         self.level, self.alpha, self.correction = float(level), probability("alpha", alpha), correction
+        if spacing is None and isinstance(image, Picture) and image.spacing_unit:
+            spacing, spacing_unit = image.spacing, image.spacing_unit
+        self.spacing, self.spacing_unit = spacing, "pixel" if spacing is None else str(spacing_unit or "unit")
         self.is_image = hasattr(result, "restored")
         self.channel_axis: int | None = getattr(result, "channel_axis", None)
         self.layout = Layout(result.estimate.shape, self.channel_axis)
@@ -53,6 +66,11 @@ class Subject:
     @cached_property
     def significant(self) -> np.ndarray:
         return self.result.significant(self.alpha, self.correction)
+
+    @cached_property
+    def power_spectrum(self) -> Any:
+        """None for a single pixel."""
+        return self.result.power_spectrum(spacing=self.spacing) if max(self.layout.size) > 1 else None
 
     @cached_property
     def observed_count(self) -> int:

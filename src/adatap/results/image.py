@@ -161,7 +161,8 @@ class ImageResult(Result):
 
         Parameters
         ----------
-        edges : the bands' rising limits. By default they are half an octave apart, and leave out the mean.
+        edges : the bands' rising limits. By default they are half an octave apart, and run from just above 0, which
+            leaves out the mean, to half a cycle a pixel.
         spacing : the size of a pixel, for all axes or for each. Frequencies are then in cycles a unit of it, and
             otherwise in cycles a pixel: coefficient ``(k0, k1)`` has ``hypot(k0 / (2 n0), k1 / (2 n1))``.
 

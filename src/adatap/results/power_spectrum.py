@@ -65,18 +65,19 @@ def _numbers(name: str, value: Any) -> np.ndarray:
 
 
 def _default_edges(frequencies: np.ndarray, step: float) -> np.ndarray:
-    """They leave out the mean, and the last band takes in the corners beyond half a cycle a pixel."""
+    """They leave out the mean, and the corners beyond half a cycle a pixel."""
     if frequencies.size < 2:
         raise InputError("An image of one pixel has no spectrum.")
     lowest = np.sort(np.partition(frequencies, min(_FEWEST, frequencies.size - 1), axis=None)[: _FEWEST + 1])
-    top, first = frequencies.max() * (1 + 1e-9), lowest[1] * (1 - 1e-9)
-    ladder = 0.5 / step * 2.0 ** (-np.arange(1, 2 * math.log2(frequencies.size)) / 2)[::-1]
+    first = lowest[1] * (1 - 1e-9)
+    top = 0.5 / step
+    ladder = top * 2.0 ** (-np.arange(1, 2 * math.log2(frequencies.size)) / 2)[::-1]
     edges = [first]
     below = np.bincount(
-        np.searchsorted(ladder, frequencies.reshape(-1), side="right"), minlength=ladder.size + 1
+        np.searchsorted(ladder, frequencies[frequencies < top], side="right"), minlength=ladder.size + 1
     ).cumsum()
     done = 1
     for edge, count in zip(ladder, below, strict=False):
-        if min(count - done, frequencies.size - count) >= _FEWEST:
+        if min(count - done, below[-1] - count) >= _FEWEST:
             edges, done = [*edges, edge], count
     return np.array([*edges, top])

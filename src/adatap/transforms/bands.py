@@ -42,6 +42,15 @@ class Grid:
             values = np.add.reduceat(values, self.edges[axis][:-1], axis, dtype=np.float64)
         return values
 
+    def interpolated(self, means: np.ndarray) -> np.ndarray:
+        """Like `spread`, but sloping within each box as the neighbouring boxes do. Each box keeps its mean."""
+        for axis, (edges, widths) in enumerate(zip(self.edges, self.widths, strict=True)):
+            centres, values = (edges[:-1] + edges[1:] - 1) / 2, np.moveaxis(means, axis, -1)
+            slopes = np.gradient(values, centres, axis=-1) if len(widths) > 1 else np.zeros_like(values)
+            box = np.repeat(np.arange(len(widths)), widths)
+            means = np.moveaxis(values[..., box] + slopes[..., box] * (np.arange(edges[-1]) - centres[box]), -1, axis)
+        return means
+
     def spread(self, values: np.ndarray, axes: Sequence[int] | None = None) -> np.ndarray:
         """Repeat each box's value over its frequencies, along all axes or along some."""
         for axis in reversed(range(values.ndim) if axes is None else axes):

@@ -1,5 +1,6 @@
 """What a stored result holds of one channel, and what all its measurements derive from that."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,9 @@ from adatap.noise.uneven import differences, uneven_noise
 from adatap.noise.white import WhiteNoise
 from adatap.sampling.design import Design
 from adatap.transforms.dct import DCT, idct
+
+#: The quietest part of very uneven noise has less than this share of its mean variance.
+_VERY_UNEVEN = 0.35
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,7 +71,17 @@ class Fitted:
         """The same without the margins, as far as they can be told."""
         if self.factors is None:
             return np.ones(self.stderr.shape) if self.by_tap else self.widening()
-        return self.design.layout.laid_back(self.transform.bands().spread(self.factors))
+        return self.design.layout.laid_back(self.transform.bands().interpolated(self.factors)).clip(*FACTOR_RANGE)
+
+    def noise_in(self, variance_of: Callable[[NoiseVariance], Any]) -> Any:
+        """What the noise gives to some sums. A map that was read from the data may raise it.
+
+        The map is rough, so it lowers the variance only where the noise is plainly very uneven.
+        """
+        stated, apparent = self.noise, self.apparent_noise
+        if apparent is stated or np.min(apparent.of_pixels()) < _VERY_UNEVEN * apparent.mean:
+            return variance_of(apparent)
+        return np.maximum(variance_of(stated), variance_of(apparent))
 
     @cached_property
     def apparent_noise(self) -> NoiseVariance:
@@ -78,4 +92,9 @@ class Fitted:
         squares = np.square(differences(self.residuals.astype(np.float64), whole)) * self.odds * (1 + self.odds)
         sampling = differences(squares, [axis for axis in range(squares.ndim) if axis not in whole], power=2)
         sampling *= 1 if self.factors is None else self.factors.flat[-1]
-        return uneven_noise(self.recording(), sampling, self.noise.mean, not self.noise_estimated) or self.noise
+        level = self.noise.mean
+        if self.noise_estimated:
+            # Noise that lies in few pixels makes the bands' powers scatter, so the quietest is too quiet by chance.
+            top = tuple(slice(n // 2, None) for n in self.estimate.shape)
+            level = max(level, np.square(self.estimate[top], dtype=np.float64).mean() - sampling.mean())
+        return uneven_noise(self.recording(), sampling, level, not self.noise_estimated) or self.noise

@@ -11,6 +11,8 @@ _PIXELS, _LINES, _ALONG_LINES = 40, 16, 9  # How many observed neighbours set a 
 _PRIOR = 1e-3  # The weight, in pixels, of the whole image's error. It counts where no neighbour is observed.
 #: Where the residuals are mostly noise, what else they hold shows only in a window with this many times the pixels.
 _WIDER = 10
+#: Errors of prediction have heavy tails. With their variance raised by this, 1.96 standard errors hold 95% of them.
+_HEAVY_TAILS = 1.2
 
 
 def half_widths(residuals: np.ndarray, design: Design, level: float) -> np.ndarray:
@@ -33,7 +35,7 @@ def pixel_stderr(fitted: Fitted) -> np.ndarray:
     noise = np.minimum(fitted.apparent_noise.unpredictable(), np.maximum(narrow, wide))
     stands_out = np.abs(narrow - wide) > 2 * math.sqrt(2 / _PIXELS) * np.minimum(wide, noise)
     power = np.where(stands_out, narrow, wide)
-    of_picture = np.maximum(power - noise, math.sqrt(2 / (_WIDER * _PIXELS)) * power)
+    of_picture = _HEAVY_TAILS * np.maximum(power - noise, math.sqrt(2 / (_WIDER * _PIXELS)) * power)
     # The weight that the restored picture gives to an observed pixel's own value.
     misses = (fitted.measured() - fitted.restored) * design.observed
     squares = float(np.square(residuals, dtype=np.float64).sum())

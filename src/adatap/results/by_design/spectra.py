@@ -8,46 +8,77 @@ residuals with random signs, plus drawn noise.
 
 import numpy as np
 
-from adatap.debias.variance import sampling_variance
+from adatap.debias.variance import power_sums, sampling_variance, small_sample_factor
 from adatap.results.by_design.fitted import Fitted
+from adatap.runtime.jit import kernel
+from adatap.runtime.threads import over_chunks
 from adatap.transforms.dct import dct, idct
 from adatap.transforms.fourier import Fourier
 
-#: The calibration's own error, as a multiple of the second-order error of the sum that it corrects. Set by simulation.
-CALIBRATION_ERROR = 1.0
+#: The variance of sampling that is taken out has an error of its own. Its random part is this multiple of the
+#: second-order error, and its bias up to this share of it, times the share missing. Both set by simulation.
+_CALIBRATION_ERROR, _CALIBRATION_BIAS = 0.3, 0.02
+
+
+@kernel
+def keep_band(coefficients: np.ndarray, bands: np.ndarray, out: np.ndarray, band: int) -> None:
+    """``out = coefficients`` in the `band`, and 0 elsewhere."""
+    for i in range(out.size):
+        out[i] = coefficients[i] * (bands[i] == band)
+
+
+@kernel
+def changes(part: np.ndarray, own: np.ndarray, errors: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """``sum(2 errors (part - shares own))`` over the rows, which are the groups. Each column is a draw."""
+    total = np.zeros(part.shape[1], part.dtype)
+    for group in range(len(part)):
+        a, b, e, share = part[group], own[group], errors[group], shares[group]
+        for i in range(total.size):
+            total[i] += (e[i] + e[i]) * (a[i] - share * b[i])
+    return total
 
 
 def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    design, layout, noise = fitted.design, fitted.design.layout, fitted.noise
-    estimate, correlation, generator = (
-        fitted.estimate.astype(np.float64),
-        fitted.correlation(),
-        np.random.default_rng(0),
-    )
-    odds = 1 / np.asarray(design.chance, np.float64) - 1
-    errors = layout.to_samples(fitted.residuals.astype(np.float64))
-    signed = errors * np.sqrt(odds * (1 + odds)) * generator.choice([-1, 1], layout.draws_shape)
-    stand_in = dct(layout.to_pixels(signed)) * np.sqrt(correlation) + dct(noise.draw(estimate.shape, generator))
-    sampling = fitted.plain_variance() * correlation
-    excess = np.square(estimate) - sampling - noise.of_coefficients()
-    groups = tuple(range(len(layout.whole)))
+    design, layout = fitted.design, fitted.design.layout
 
-    def first_order(coefficients: np.ndarray, inside: np.ndarray, own: np.ndarray, diagonal: float) -> np.ndarray:
-        """The variances from sampling and from noise. `own` is what each sample adds to the coefficients by itself."""
-        part, share = idct(coefficients * inside), layout.laid_out(inside).mean(layout.axes, keepdims=True)
-        change = (errors * (2 * (layout.to_samples(part) - share * own) - diagonal * share * errors)).sum(groups)
-        return np.array([np.sum(change**2 * odds * (1 + odds)), 4 * noise.of_sum(part)])
+    def by_band(values: np.ndarray | None) -> np.ndarray:
+        return np.bincount(bands.reshape(-1), None if values is None else values.reshape(-1), count)
 
-    sizes = np.bincount(bands.reshape(-1), minlength=count)[:count]
-    variances = np.zeros(count)
-    for band in np.flatnonzero(sizes):
-        inside = bands == band
-        weights = np.array([correlation[inside].mean(), 1])
-        twice_counted = first_order(stand_in, inside, signed, 0) * weights
-        total = first_order(estimate, inside, errors * odds, 1) @ weights - twice_counted.sum() / 2
-        variances[band] = max(total, twice_counted.sum() / 2) + CALIBRATION_ERROR * twice_counted[0] / 2
-    with np.errstate(invalid="ignore"):  # An empty band has no power.
-        return np.bincount(bands.reshape(-1), excess.reshape(-1), count)[:count] / sizes, np.sqrt(variances) / sizes
+    sizes, correlation = by_band(None), fitted.correlation()
+    sampling, factors = by_band(fitted.plain_variance() * correlation), by_band(correlation) / np.maximum(sizes, 1)
+    excess = by_band(np.square(fitted.estimate, dtype=np.float64) - fitted.noise.of_coefficients()) - sampling
+
+    # The errors need few digits, so they are found in float32, in units of a standard error.
+    unit = float(fitted.stderr.max()) or 1.0
+    noise, generator = fitted.noise.converted(np.asarray, 0, unit), np.random.default_rng(0)
+    odds = (1 / np.asarray(design.chance) - 1).astype(np.float32)
+    errors = layout.to_samples((fitted.residuals / unit).astype(np.float32))
+    weighted = errors * np.sqrt(odds * (1 + odds))
+    signed = weighted * (1 - 2 * generator.integers(2, size=layout.draws_shape, dtype=np.int8))
+    stand_in = dct(layout.to_pixels(signed)) * np.sqrt(correlation, dtype=np.float32)
+    stand_in += dct(noise.draw(bands.shape, generator).astype(np.float32))
+    del correlation
+    estimate, own = (fitted.estimate / unit).astype(np.float32, order="C"), errors * (odds + 0.5)
+    groups = np.arange(layout.groups)[:, None] * count + layout.laid_out(bands).reshape(layout.groups, -1)
+    shares = np.bincount(groups.reshape(-1), minlength=layout.groups * count).reshape(-1, count) / groups.shape[1]
+    part = np.empty(bands.shape, np.float32)
+    del groups
+
+    def first_order(coefficients: np.ndarray, own: np.ndarray, band: int) -> np.ndarray:
+        """The variances from sampling and from noise. `own` is what a sample must not count of itself."""
+        over_chunks(keep_band, [array.reshape(-1) for array in (coefficients, bands, part)], band)
+        a, b, e = (each.reshape(layout.groups, -1) for each in (layout.to_samples(idct(part, part)), own, weighted))
+        [(second, fourth)] = power_sums(changes(a, b, e, shares[:, band].astype(np.float32))[None])
+        allowance = small_sample_factor(second**2 / fourth, design.count / layout.groups, design) if fourth else 1
+        return np.array([second * allowance * factors[band], 4 * noise.of_sum(part)])
+
+    stderr = np.zeros(count)
+    for band in np.flatnonzero(sizes).tolist():
+        second_order = first_order(stand_in, signed, band) / 2
+        variance = max((first_order(estimate, own, band) - second_order).sum(), second_order.sum())
+        stderr[band] = (variance + _CALIBRATION_ERROR * second_order[0]) ** 0.5 * unit**2
+    stderr = np.hypot(stderr, _CALIBRATION_BIAS * (1 - design.rate) * sampling)
+    return excess / np.maximum(sizes, 1), stderr / np.maximum(sizes, 1)
 
 
 def fourier(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:

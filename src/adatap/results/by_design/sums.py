@@ -23,8 +23,9 @@ from adatap.transforms.dct import dct, idct
 _FEW, _MANY = 15, 45
 #: A missing line is judged by this many of the nearest observed ones.
 _NEIGHBOUR_LINES = 8
-#: A variance from neighbours rests on few, heavy-tailed terms, and is raised by this factor. Set by simulation.
-_ALLOWANCE = 1.15
+#: Missing pixels that lie side by side err together. That raises their variance by this times the square of the share
+#: missing. Set by simulation.
+_SIDE_BY_SIDE = 0.8
 #: TAP's residuals fall short by up to about this share, which biases a sum in which they do not cancel.
 _TAP_SHORTFALL = 0.015
 _PROBES = 4
@@ -62,10 +63,10 @@ class _Terms:
 
     def variances(self, factors: Any, of_noise: np.ndarray) -> np.ndarray:
         """Those of the sums, given the calibration's `factors` and the variances `of_noise`."""
-        design, noise = self.fitted.design, self.fitted.noise
+        design, noise = self.fitted.design, self.fitted.noise_in(lambda noise: noise.unpredictable())
         sampling = factors * self.total(np.square(self.errors) * self.odds * (1 + self.odds))
         # No estimate can be better than if the missing pixels were predicted without error.
-        least = self._noise_in(noise.unpredictable(), True) * (1 / float(np.max(design.chance)) - 1)
+        least = self._noise_in(noise, True) * (1 / float(np.max(design.chance)) - 1)
         averaged = of_noise + np.maximum(sampling, np.minimum(least, of_noise / np.max(design.chance)))
         fewer = np.minimum(self.effective(self.seen), self.effective(~self.seen))
         share = np.clip((_MANY - fewer) / (_MANY - _FEW), 0, 1)
@@ -79,14 +80,15 @@ class _Terms:
 
     def _as_it_fell(self, factors: Any, of_noise: np.ndarray) -> np.ndarray:
         """An observed pixel's noise counts ``1 / p`` times, and a missing pixel's not at all."""
-        noise = self.fitted.noise.unpredictable()
+        design, noise = self.fitted.design, self.fitted.noise_in(lambda noise: noise.unpredictable())
         counted = self._noise_in(noise, self.seen * (1 + self.odds) ** 2 - 1)
         observed = self.total(np.square(self.errors * self.odds))
         in_both = self._noise_in(noise, np.where(self.seen, np.square(self.odds), 1))
+        factors = factors * (1 if design.layout.whole else 1.1 + _SIDE_BY_SIDE * (1 - design.rate) ** 2)
         of_picture = np.maximum(
             observed + self.total(self._neighbours_squares() * ~self.seen) - in_both, 0.05 * in_both
         )
-        return np.maximum(of_noise + counted, 0) + _ALLOWANCE * factors * of_picture
+        return np.maximum(of_noise + counted, 0) + factors * of_picture
 
     def _neighbours_squares(self) -> np.ndarray:
         """For each term, the mean square of the error that it would have at the observed draws nearby."""
@@ -116,7 +118,7 @@ def weighted_sum(fitted: Fitted, weights: np.ndarray) -> Sum:
     plain = dot(spectrum, fitted.plain_variance())
     factor = min(max(dot(spectrum, fitted.stated_variance()) / plain, 1), FACTOR_RANGE[1]) if plain > 0 else 1.0
     terms = _Terms(fitted, np.broadcast_to(np.intp(0), weights.shape), 1, weights)
-    of_noise = max(fitted.noise.of_sum(weights), fitted.apparent_noise.of_sum(weights))
+    of_noise = fitted.noise_in(lambda noise: noise.of_sum(weights))
     variance = float(terms.variances(factor, np.array([of_noise]))[0])
 
     warnings = []
@@ -139,9 +141,7 @@ def weighted_sum(fitted: Fitted, weights: np.ndarray) -> Sum:
 
 
 def region_sums(fitted: Fitted, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    of_noise = fitted.noise.of_regions(labels, count)
-    if fitted.apparent_noise is not fitted.noise:
-        of_noise = np.maximum(of_noise, fitted.apparent_noise.of_regions(labels, count))
+    of_noise = fitted.noise_in(lambda noise: noise.of_regions(labels, count))
     variances = _Terms(fitted, labels, count, 1.0).variances(_region_factors(fitted, labels, count), of_noise)
     return np.bincount(labels.reshape(-1), fitted.recording().reshape(-1), count), np.sqrt(variances)
 
