@@ -34,7 +34,7 @@ class ModelChannel:
         return self.model.restored, self.model.pixel_half_widths(level)
 
     def band_powers(self, bands: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        return self.model.band_powers(bands, count, self.estimate, self.stderr)
+        return self.model.band_powers(bands, count)
 
     def fourier(self) -> tuple[np.ndarray, np.ndarray]:
         return self.model.fourier()

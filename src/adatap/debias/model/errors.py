@@ -1,158 +1,168 @@
 """The errors of anything that is measured on a filled picture."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
-from scipy.ndimage import uniform_filter
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
-from adatap.debias.model.kriging import Gaps, Kriging
-from adatap.debias.model.spectrum import window_sides
-from adatap.debias.model.standins import COUNT, Simulator, StandIn, in_turn
-from adatap.debias.model.survey import Survey, survey, widening
-from adatap.debias.model.texture import Octaves, Texture
+from adatap.debias.model import spectra
+from adatap.debias.model.draws import draws
+from adatap.debias.model.gaps import Gaps
+from adatap.debias.model.octaves import Octaves
+from adatap.debias.model.standins import Model, StandIn
+from adatap.debias.model.survey import Packed, Survey, survey, widening
+from adatap.debias.model.turns import in_turn
 from adatap.noise.base import NoiseVariance
-from adatap.transforms.dct import dct, idct
+from adatap.transforms.dct import dct
+
+_MOST_KEPT = 1 << 24  # The stand-ins' noise is kept for the next sum if it has no more values than this.
+_LEVEL_FREEDOM = 16  # How well the local level is known, in degrees of freedom.
 
 
 class ModelErrors:
-    def __init__(
-        self,
-        gaps: Gaps,
-        octaves: Octaves,
-        recording: np.ndarray,
-        spectrum: np.ndarray,
-        levels: list[np.ndarray],
-        noise: NoiseVariance,
-        unit: float,
-        seed: int,
-    ) -> None:
-        self.gaps, self.octaves, self.recording, self.spectrum, self.levels = gaps, octaves, recording, spectrum, levels
-        self.noise, self.unit, self.seed = noise, unit, seed
-        self.tick = lambda: None
+    """Answers questions about one channel's noise-free image, in the user's units.
 
-    @cached_property
-    def simulator(self) -> Simulator:
-        variances = (self.noise.of_coefficients() / self.unit**2, self.noise.of_pixels() / self.unit**2)
-        texture = Texture(self.octaves, self.spectrum, self.levels, *variances)
-        return Simulator(Kriging(self.gaps, self.spectrum), texture, self.noise, self.unit)
+    Only the `model` is stored. Its `Survey` is found again, with the same outcome, when a loaded result first needs it.
+    """
 
-    @cached_property
-    def survey(self) -> Survey:
-        return survey(self.simulator, self.spectrum, self.seed, self.tick)
-
-    @cached_property
-    def restored(self) -> np.ndarray:
-        centred = ((self.recording - self.recording.mean(dtype=float)) / self.unit).astype(np.float32)
-        return self.recording - self.unit * self.simulator.texture.noise_in(dct(centred)).astype(self.recording.dtype)
+    def __init__(self, model: Model, found: Survey | None = None) -> None:
+        self.model, self.gaps, self.noise, self._found = model, model.gaps, model.noise, found
+        self._noises: dict[int, Packed] = {}
 
     def arrays(self) -> dict[str, np.ndarray]:
-        levels = {f"level{j}": level for j, level in enumerate(self.levels)}
-        scalars = {"unit": np.array(self.unit), "seed": np.array(self.seed, np.uint64)}
-        return {"recording": self.recording, "spectrum": self.spectrum, **levels, **scalars}
+        """What `from_arrays` needs."""
+        model = self.model
+        numbers = {name: np.array(getattr(model, name)) for name in ("unit", "unevenness", "seed")}
+        levels = {f"level{number}": level for number, level in enumerate(model.levels)}
+        return {"recording": model.recording, "spectrum": model.spectrum, **levels, **numbers}
 
     @classmethod
     def from_arrays(
-        cls, arrays: dict[str, np.ndarray], *, observed: np.ndarray, restored: np.ndarray, noise: NoiseVariance
+        cls, arrays: Mapping[str, np.ndarray], *, observed: np.ndarray, restored: np.ndarray, noise: NoiseVariance
     ) -> "ModelErrors":
-        levels = [arrays[f"level{j}"] for j in range(sum(name.startswith("level") for name in arrays))]
-        octaves = Octaves(observed.shape, len(levels))
-        return cls(
-            Gaps(observed),
-            octaves,
-            arrays["recording"],
-            arrays["spectrum"],
-            levels,
-            noise,
-            float(arrays["unit"]),
-            int(arrays["seed"]),
+        """The inverse of `arrays`. Raises ValueError if they are damaged, or belong to another image."""
+
+        def checked(name: str, shape: tuple[int, ...], least: float = -np.inf, kind: str = "f") -> np.ndarray:
+            array = np.asarray(arrays.get(name))
+            if array.shape != shape or array.dtype.kind != kind or not (np.isfinite(array) & (array >= least)).all():
+                raise ValueError(f"the model's {name} is missing, damaged or of another image")
+            return array
+
+        if not observed.any():
+            raise ValueError("the model has no observed pixel")
+        gaps = Gaps(observed)
+        octaves = enumerate(Octaves(gaps.shape, Octaves.needed(gaps.shape, gaps.deepest)))
+        model = Model(
+            gaps=gaps,
+            recording=np.ascontiguousarray(checked("recording", gaps.shape), restored.dtype),
+            noise=noise,
+            unit=float(checked("unit", (), 1e-300)),
+            spectrum=np.ascontiguousarray(checked("spectrum", gaps.shape, 1e-20), np.float32),
+            levels=[checked(f"level{number}", octave.knots.shape, 0) for number, octave in octaves],
+            unevenness=float(checked("unevenness", (), 1)),
+            seed=int(checked("seed", (), 0, "i")),
         )
+        return cls(model)
 
-    def coefficients(self) -> tuple[np.ndarray, np.ndarray]:
-        origin = float(self.recording.mean(dtype=float))
-        estimate = dct(self.recording - origin) / self.survey.gain
-        estimate.flat[0] += origin * math.sqrt(estimate.size)
-        noise = self.noise.of_coefficients() / self.unit**2
-        variance = np.maximum(self.survey.coefficient_variance + noise, noise / 4)
-        return estimate, self.unit * np.sqrt(variance).astype(estimate.dtype)
+    @property
+    def survey(self) -> Survey:
+        if self._found is None:
+            self._found = survey(self.model, lambda: None)
+        return self._found
 
-    def _sums(self, add: Callable[[np.ndarray], np.ndarray], noise_variance: np.ndarray) -> np.ndarray:
-        def both(k: int) -> tuple[np.ndarray, np.ndarray]:
-            noise = self.simulator.noise((self.seed, 0, k))
-            return add(self.gaps.added(np.zeros_like(noise), self.survey.fill_errors[k] + self.gaps.of(noise))), add(
-                noise * self.gaps.observed
-            )
-
-        _ = self.survey
-        filled, seen = np.array(list(in_turn(both, COUNT))).swapaxes(0, 1) * self.unit
-        slope = (filled * seen).sum(0) / np.maximum((seen * seen).sum(0), 1e-300)
-        rest = np.square(filled - slope * seen).sum(0) / (COUNT - 1)
-        variance = rest + np.maximum((1 + slope) ** 2 * noise_variance - rest * (noise_variance > 0) / COUNT, 0)
-        return np.sqrt(variance) * widening(COUNT * ((variance + 1e-300) / (rest + 1e-8 * variance + 1e-300)) ** 2)
+    @cached_property
+    def restored(self) -> np.ndarray:
+        """The filled and denoised picture."""
+        model = self.model
+        return model.recording - model.in_users_units(model.noise_in(dct(model.centred())))
 
     def weighted_sum(self, weights: np.ndarray) -> tuple[float, float, list[str]]:
-        weights = np.asarray(weights, float)
-        stderr = self._sums(lambda x: np.sum(weights * x), np.array(self.noise.of_sum(weights * self.gaps.observed)))
-        return float(np.sum(weights * self.recording)), float(stderr), []
+        """``sum(weights * image)``, its standard error, and any warnings."""
+        weights = np.asarray(weights, np.float64)
+        index = np.flatnonzero(weights)
+        used, noise = weights.reshape(-1)[index], self.noise.of_sum(weights * self.gaps.observed)
+        stderr = self._stderrs(index, used, np.zeros(index.size, np.intp), np.array([noise]))
+        return float((used * self.model.recording.reshape(-1)[index]).sum()), float(stderr[0]), []
 
     def region_sums(self, labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        def add(x: np.ndarray) -> np.ndarray:
-            return np.bincount(labels.reshape(-1), x.reshape(-1), count)
+        """The sum over each of the `labels`, from 0 to ``count - 1``, and its standard error."""
+        flat, observed = labels.reshape(-1), self.gaps.observed
+        noise = self.noise.of_regions(np.where(observed, labels, count), count + 1)[:-1]
+        index = np.flatnonzero((np.bincount(labels[~observed], minlength=count) > 0)[flat])
+        sums = np.bincount(flat, self.model.recording.reshape(-1), count)
+        return sums, self._stderrs(index, np.ones(index.size), flat[index], noise)
 
-        return add(self.recording), self._sums(
-            add, self.noise.of_regions(np.where(self.gaps.observed, labels, count), count + 1)[:-1]
-        )
+    def _stderrs(self, index: np.ndarray, weights: np.ndarray, labels: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """For sums of `weights` times the pixels at `index`, by `labels`. `noise` is the observed pixels' variance.
+
+        The fill carries some of that noise into the gaps. So each stand-in's error there is split into a multiple of
+        its observed pixels' noise, whose variance is known, and a rest, whose variance is estimated.
+        """
+        model, missing = self.model, ~self.gaps.observed.reshape(-1)[index]
+        if not missing.any():
+            return np.sqrt(noise)
+        found, slots, groups = self.survey, self.gaps.slots(index[missing]), 2 * labels + missing
+        in_gaps = weights[missing] * found.emphasis[slots]
+
+        def sums(k: int) -> tuple[np.ndarray, np.ndarray]:
+            values, scale = found.fill_errors[k]
+            filled = np.bincount(labels[missing], in_gaps * values[slots], noise.size) * scale
+            if not self.noise.mean:
+                return filled, np.zeros(noise.size)
+            both = np.bincount(groups, weights * self._noise_at(k, index), 2 * noise.size)
+            return filled + both[1::2], both[::2]
+
+        filled, seen = np.array(list(in_turn(sums, model.count))).swapaxes(0, 1)
+        noise = noise / model.unit**2
+        slope = (filled * seen).sum(0) / (np.square(seen).sum(0) + 1e-300)
+        rest = np.square(filled - slope * seen).sum(0) / (model.count - (noise > 0))
+        variance = rest * (1 - (noise > 0) / model.count) + (1 + slope) ** 2 * noise
+        share = np.maximum(rest / (variance + 1e-300), 1e-4)
+        return model.unit * np.sqrt(variance) * widening(self._freedom(model.count) / share**2)
+
+    def _noise_at(self, k: int, index: np.ndarray) -> np.ndarray:
+        if self.model.count * self.model.recording.size > _MOST_KEPT:
+            return StandIn(self.model, k).noise().reshape(-1)[index]
+        if k not in self._noises:
+            self._noises[k] = Packed.of(StandIn(self.model, k).noise().reshape(-1))
+        values, scale = self._noises[k]
+        return values[index].astype(np.float32) * scale
+
+    def _freedom(self, simulated: float) -> float:
+        """The degrees of freedom of a local variance: those `simulated`, less some for not knowing the local level."""
+        return 1 / (1 / simulated + 1 / _LEVEL_FREEDOM)
 
     def pixel_stderr(self) -> np.ndarray:
-        return self.unit * float(widening(COUNT)) * np.sqrt(self.survey.pixel_variance).astype(self.recording.dtype)
+        """The standard error of each pixel of `restored`."""
+        stderr = np.sqrt(self.survey.pixel_variance)
+        stderr[~self.gaps.observed] *= float(widening(self._freedom(2 * self.model.count)))
+        return self.model.in_users_units(stderr)
 
     def pixel_half_widths(self, level: float) -> np.ndarray:
-        variance = (self.survey.pixel_variance + self.noise.of_pixels() / self.unit**2).astype(self.recording.dtype)
-        variance[~self.gaps.observed] = self.survey.recorded_variance
-        return self.unit * float(stdtrit(COUNT, (1 + level) / 2)) * np.sqrt(variance)
+        """How far from `restored` a pixel's recorded value lies at most, for this share of the pixels.
 
-    def _again(self, k: int) -> StandIn:
-        return self.simulator.stand_in((self.seed, 0, k), self.survey.fill_errors[k])
+        The errors of an uneven picture's fill have long tails, like Student's with five degrees of freedom.
+        """
+        model, quantile = self.model, (1 + level) / 2
+        noise = model.pixel_noise
+        widths = float(ndtri(quantile)) * np.sqrt(self.survey.pixel_variance + noise)
+        variance = self.survey.recorded_variance
+        signal = np.clip(1 - np.broadcast_to(noise, widths.shape)[~self.gaps.observed] / (variance + 1e-30), 0, 1)
+        shares = np.linspace(0.01, 1, 9)  # Of the variance that is not the pixel's own noise, whose tails are short.
+        tails = (4.5 + 2 / (model.unevenness - 0.9)) / shares**2
+        factors = widening(self._freedom(2 * model.count) / shares) * stdtrit(tails, quantile) / widening(tails)
+        widths[~self.gaps.observed] = np.interp(signal, shares, factors) * np.sqrt(variance)
+        return model.in_users_units(widths)
 
-    def band_powers(
-        self, bands: np.ndarray, count: int, estimate: np.ndarray, stderr: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        sizes = np.maximum(np.bincount(bands.reshape(-1), minlength=count), 1)
-
-        def mean(x: np.ndarray) -> np.ndarray:
-            return np.bincount(bands.reshape(-1), np.broadcast_to(x, bands.shape).reshape(-1), count) / sizes
-
-        def powers(k: int) -> list[np.ndarray]:
-            each = self._again(k)
-            recording = each.truth + each.noise
-            return [mean(dct(x) ** 2) for x in (each.truth, recording, self.gaps.added(recording, each.fill_error))]
-
-        _ = self.survey
-        truth, recording, filled = np.array(list(in_turn(powers, COUNT))).swapaxes(0, 1) * self.unit**2
-        ratio = recording.sum(0) / np.maximum(filled.sum(0), 1e-300)
-        noise = mean(self.noise.of_coefficients())
-        errors = ratio * filled - noise - truth
-        return ratio * mean(dct(self.recording.astype(float)) ** 2) - noise, widening(COUNT - 1) * errors.std(0, ddof=1)
+    def band_powers(self, bands: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The mean squared DCT coefficient in each of the `bands`, from 0 to ``count - 1``, and its standard error."""
+        return spectra.band_powers(self.model, self.survey, bands, count)
 
     def fourier(self) -> tuple[np.ndarray, np.ndarray]:
-        def squares(k: int) -> np.ndarray:
-            each = self._again(k)
-            filled = self.gaps.added(each.truth + each.noise, each.fill_error)
-            return np.abs(fft.fftn(idct(dct(filled) / self.survey.gain) - each.truth, norm="ortho")) ** 2
-
-        estimate = fft.fftn(idct(self.coefficients()[0]), norm="ortho")
-        variance = uniform_filter(sum(in_turn(squares, COUNT)) / COUNT, window_sides(self.gaps.shape, 9), mode="wrap")
-        return estimate, self.unit * np.sqrt(np.maximum(variance, 0)).astype(self.recording.dtype)
+        """An estimate of ``numpy.fft.fftn(image, norm="ortho")``, and the root mean square of its complex error."""
+        return spectra.fourier(self.model, self.survey)
 
     def draws(self, n: int, seed: int) -> Iterator[np.ndarray]:
-        def draw(k: int) -> np.ndarray:
-            each = self.simulator.stand_in((seed, 1, k))
-            error = self.gaps.added(each.noise, each.fill_error)
-            error -= self.simulator.texture.noise_in(dct(each.truth + error))
-            return restored - self.unit * error.astype(restored.dtype)
-
-        restored = self.restored
-        return in_turn(draw, n)
+        """`n` complete noise-free images that agree with the data, and have the true picture's texture."""
+        return draws(self.model, self.survey, self.restored, n, seed)

@@ -6,15 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adatap.debias.model.checks import doubts
 from adatap.debias.model.errors import ModelErrors
-from adatap.debias.model.kriging import Gaps, Kriging
-from adatap.debias.model.spectrum import MOST_STEPS, TOLERANCE, fit_spectrum
-from adatap.debias.model.standins import in_turn
-from adatap.debias.model.texture import local_levels, octaves_for
+from adatap.debias.model.gaps import Gaps
+from adatap.debias.model.kriging import MOST_STEPS, TIGHT, Kriging
+from adatap.debias.model.octaves import Octaves
+from adatap.debias.model.spectra import coefficients
+from adatap.debias.model.spectrum import Spectrum, fit_spectrum
+from adatap.debias.model.standins import Model
+from adatap.debias.model.survey import survey
+from adatap.debias.model.texture import local_levels, ordinary_noise
+from adatap.debias.model.turns import stream
+from adatap.errors import Unconverged
 from adatap.noise.base import Evidence, NoiseModel, NoiseVariance
 from adatap.transforms.dct import dct, idct
 
-_PLAIN_DRAWS = 4
+_UNCONVERGED = Unconverged(
+    f"The fill of the gaps had not settled after {MOST_STEPS} steps, so the intervals may be too narrow. This happens "
+    "with wide gaps in a picture that has almost no fine detail or noise."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,42 +49,74 @@ def infer_by_model(
     pixels: np.ndarray, observed: np.ndarray, noise: NoiseModel, *, seed: int, tick: Callable[[], None]
 ) -> ModelEstimate:
     """Fit a model to the `observed` ones of the float `pixels`, fill the rest, and find the errors by simulation."""
-    gaps = Gaps(np.ascontiguousarray(observed))
-    values = pixels[observed].astype(float)
+    gaps, seed = Gaps(observed), int(stream(seed, "model").integers(1 << 62))
+    picture, origin, unit = _standardised(pixels, gaps)
+    fit = fit_spectrum(picture, gaps, stream(seed, "spectrum"), tick)
+    residuals, evidence = _evidence(fit, gaps, origin, unit, pixels.dtype)
+    variance, notes, loo_error = noise.resolve(evidence), noise.notes(evidence), evidence.loo_error
+    # A recording has at least its noise's power, even if by chance or by mistake the data show less.
+    shrink, unit = min(unit / (variance.std or unit), 1), float(max(unit, variance.std))
+    spectrum = np.maximum(np.maximum(fit.power * shrink**2, 1e-12), ordinary_noise(variance, unit)[0])
+    fill, unevenness = fit.fill * shrink, fit.unevenness
+    del picture, fit, evidence
+
+    fill, levels, steps = _fill_and_levels(fill, gaps, spectrum, seed)
+    recording = np.where(gaps.observed, pixels, origin + unit * fill.astype(pixels.dtype))
+    del fill
+    model = Model(gaps, np.ascontiguousarray(recording), variance, unit, spectrum, levels, unevenness, seed)
+    errors = ModelErrors(model, survey(model, tick))
+    estimate, stderr = coefficients(model, errors.survey)
+    return ModelEstimate(
+        estimate=estimate,
+        stderr=stderr,
+        restored=errors.restored,
+        residuals=residuals,
+        noise=variance,
+        loo_error=loo_error,
+        risk=float(errors.survey.pixel_variance.mean(dtype=np.float64)) * unit**2,
+        iterations=steps,
+        converged=steps < MOST_STEPS,
+        warnings=doubts(model) + ([] if steps < MOST_STEPS else [_UNCONVERGED]),
+        notes=notes,
+        errors=errors,
+    )
+
+
+def _standardised(pixels: np.ndarray, gaps: Gaps) -> tuple[np.ndarray, float, float]:
+    """``(pixels - origin) / unit`` in float32, with 0 where missing; then the origin and the unit."""
+    values = pixels[gaps.observed].astype(np.float64)
     origin = float(values.mean())
     unit = float(values.std()) or 1e-7 * abs(origin) or 1e-12
     picture = np.zeros(gaps.shape, np.float32)
-    picture[observed] = (values - origin) / unit
-    del values
-    spectrum, gain, fill = fit_spectrum(picture, gaps, np.random.default_rng([seed, 2]), tick)
+    picture[gaps.observed] = (values - origin) / unit
+    return picture, origin, unit
 
-    coefficients = dct(fill)
-    residuals = idct(coefficients / spectrum) * observed / np.float32(np.mean(gain / spectrum) / gaps.rate)
-    loo_error = float(np.square(residuals).sum(dtype=float)) / (fill.size - gaps.count) * unit**2
-    estimate = (coefficients / gain).astype(pixels.dtype) * unit
-    estimate.flat[0] += origin * math.sqrt(fill.size)
-    evidence = Evidence(estimate, (spectrum * (1 / gain - 1)).astype(pixels.dtype) * unit**2, loo_error, gaps.rate)
-    variance, notes = noise.resolve(evidence), noise.notes(evidence)
-    if variance.mean > unit**2:
-        shrink, unit = unit / math.sqrt(variance.mean), math.sqrt(variance.mean)
-        fill, spectrum, residuals = fill * shrink, spectrum * shrink**2, residuals * shrink
-    spectrum = np.maximum(spectrum, variance.of_coefficients() / unit**2).astype(np.float32)
 
-    kriging, octaves, root = Kriging(gaps, spectrum), octaves_for(gaps), np.sqrt(spectrum)
-    change, iterations = kriging.correction(fill, 0.003, 300)
+def _evidence(fit: Spectrum, gaps: Gaps, origin: float, unit: float, dtype: np.dtype) -> tuple[np.ndarray, Evidence]:
+    """Each observed pixel less its prediction from the others, and what the fit says of the noise.
+
+    That residual is ``(P c)_i`` over the pixel's own precision, for which the mean of all is taken.
+    """
+    filled = dct(fit.fill)
+    weighed = filled / fit.power
+    weighed.flat[0] = 0
+    residuals = idct(weighed, weighed) * gaps.observed / float(np.mean(fit.gain / fit.power) / gaps.rate)
+    loo_error = float(np.square(residuals).mean(dtype=np.float64)) / gaps.rate * unit**2
+    # Squares of very large or small values do not fit in float32.
+    estimate = unit * (filled / fit.gain).astype(dtype if 1e-12 < unit < 1e12 else np.float64)
+    variance = np.square(estimate) * (1 - fit.gain)
+    estimate.flat[0] = (origin + unit * float(fit.fill.mean(dtype=np.float64))) * math.sqrt(filled.size)
+    return unit * residuals.astype(dtype, copy=False), Evidence(estimate, variance, loo_error, gaps.rate)
+
+
+def _fill_and_levels(
+    fill: np.ndarray, gaps: Gaps, spectrum: np.ndarray, seed: int
+) -> tuple[np.ndarray, list[np.ndarray], int]:
+    """The final fill, its `local_levels`, and the steps that it took."""
+    kriging, root = Kriging(gaps, spectrum), np.sqrt(spectrum)
+    change, steps = kriging.correction(dct(fill), TIGHT)
     fill = gaps.added(fill, change)
-
-    def energies(k: int) -> list[np.ndarray]:
-        drawn = idct(root * np.random.default_rng([seed, 3, k]).standard_normal(gaps.shape, np.float32))
-        return octaves.energies(dct(kriging.filled(drawn, TOLERANCE, MOST_STEPS)) / root)
-
-    expected = [np.mean(each, axis=0) for each in zip(*in_turn(energies, _PLAIN_DRAWS), strict=True)]
-    levels = local_levels(octaves, octaves.energies(dct(fill) / root), expected)
-    recording = np.where(observed, pixels, origin + unit * fill.astype(pixels.dtype))
-    errors = ModelErrors(gaps, octaves, recording, spectrum, levels, variance, unit, seed)
-    estimate, stderr = errors.coefficients()
-    risk = float(errors.survey.pixel_variance.mean(dtype=float)) * unit**2
-    residuals = residuals.astype(pixels.dtype) * unit
-    return ModelEstimate(
-        estimate, stderr, errors.restored, residuals, variance, loo_error, risk, iterations, True, [], notes, errors
-    )
+    white = dct(fill) / root
+    white.flat[0] = 0
+    octaves = Octaves(gaps.shape, Octaves.needed(gaps.shape, gaps.deepest))
+    return fill, local_levels(white, octaves, kriging, root, seed), steps

@@ -17,6 +17,9 @@ def interpolate(table: np.ndarray, knots: np.ndarray, out: np.ndarray) -> None:
             start, step = knots[k], np.float32(1 / (knots[k + 1] - knots[k]))
             for i in range(start, knots[k + 1]):
                 share = np.float32(i - start) * step
+                if out.shape[2] == 1:  # A loop of one turn would take several times as long.
+                    out[a, i, 0] = table[a, k, 0] + share * (table[a, k + 1, 0] - table[a, k, 0])
+                    continue
                 for b in range(out.shape[2]):
                     out[a, i, b] = table[a, k, b] + share * (table[a, k + 1, b] - table[a, k, b])
         for b in range(out.shape[2]):
@@ -39,7 +42,8 @@ def share_out(values: np.ndarray, knots: np.ndarray, out: np.ndarray) -> None:
             out[a, -1, b] += values[a, -1, b]
 
 
-def _around(array: np.ndarray, axis: int) -> np.ndarray:
+def three_axes(array: np.ndarray, axis: int) -> np.ndarray:
+    """A view of `array` in which `axis` is the middle one of three."""
     return array.reshape(math.prod(array.shape[:axis]), array.shape[axis], -1)
 
 
@@ -51,9 +55,19 @@ class Knots:
         self.shape = tuple(len(along) for along in self.positions)
 
     @classmethod
+    def counted(cls, shape: Sequence[int], counts: Sequence[int]) -> "Knots":
+        """So many evenly spaced knots along each axis."""
+        return cls([np.round(np.linspace(0, n - 1, count)) for n, count in zip(shape, counts, strict=True)])
+
+    @classmethod
     def even(cls, shape: Sequence[int], spacing: float) -> "Knots":
         """Knots about `spacing` apart."""
-        return cls([np.round(np.linspace(0, n - 1, math.ceil((n - 1) / max(spacing, 1)) + 1)) for n in shape])
+        return cls.counted(shape, [math.ceil((n - 1) / spacing) + 1 for n in shape])
+
+    @classmethod
+    def in_cells(cls, shape: Sequence[int], size: float) -> "Knots":
+        """Knots that each stand for about `size` entries."""
+        return cls.even(shape, max(cell_side(shape, size), 2))
 
     @classmethod
     def graded(cls, shape: Sequence[int], most: int) -> "Knots":
@@ -76,7 +90,7 @@ class Knots:
         values = np.array(table, np.float32, order="C")
         for axis, knots in reversed(list(enumerate(self.positions))):
             out = np.empty((*values.shape[:axis], knots[-1] + 1, *values.shape[axis + 1 :]), np.float32)
-            interpolate(_around(values, axis), knots, _around(out, axis))
+            interpolate(three_axes(values, axis), knots, three_axes(out, axis))
             values = out
         return values
 
@@ -85,9 +99,27 @@ class Knots:
         values = np.ascontiguousarray(values, np.float32)
         for axis, knots in enumerate(self.positions):
             out = np.zeros((*values.shape[:axis], len(knots), *values.shape[axis + 1 :]))
-            share_out(_around(values, axis), knots, _around(out, axis))
+            share_out(three_axes(values, axis), knots, three_axes(out, axis))
             values = out
         return values
+
+
+def cell_side(shape: Sequence[int], size: float) -> float:
+    """The side of a cube that holds `size` entries, after the axes that are shorter than that have cut it."""
+    lengths = sorted(shape)
+    while len(lengths) > 1 and lengths[0] ** len(lengths) < size:
+        size /= lengths.pop(0)
+    return float(size ** (1 / len(lengths)))
+
+
+def local_ratio(above: np.ndarray, below: np.ndarray, prior: float) -> np.ndarray:
+    """``above / below``, drawn towards the ratio over twice the reach as if that had `prior` in `below`."""
+    if max(above.shape) <= 2:
+        wider = above.sum() / max(below.sum(), 1e-300)
+    else:
+        knots = Knots.even(above.shape, 2)
+        wider = knots.spread(local_ratio(knots.gather(above), knots.gather(below), prior))
+    return (above + prior * wider) / (below + prior)
 
 
 def _graded(length: int, growth: float) -> np.ndarray:

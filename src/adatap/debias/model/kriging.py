@@ -1,36 +1,26 @@
 """The best linear fill of the missing pixels, for a picture whose DCT coefficients have known variances.
 
-With that spectrum ``S`` the picture has the precision ``P = IDCT S^-1 DCT``. The fill makes ``P c`` zero at the missing
-pixels, and conjugate gradients find it from products with ``P`` alone.
+With that spectrum ``S`` the picture has the precision ``P = IDCT S^-1 DCT``. The best fill ``c`` makes ``P c`` zero at
+the missing pixels, and conjugate gradients find it from products with ``P`` alone.
 """
 
 import math
-from functools import cached_property
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_cdt
+from scipy.fft import next_fast_len
 
+from adatap.debias.model.gaps import Gaps
 from adatap.runtime.jit import kernel
-from adatap.runtime.memory import aligned_empty
 from adatap.transforms.dct import dct, idct
 
-_FIRST_DEPTH, _DEPTH_RATIO = 4, 4
-
-
-@kernel
-def scatter(values: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
-    """``out[:] = 0; out[index] = values``."""
-    for i in range(out.size):
-        out[i] = 0
-    for i in range(index.size):
-        out[index[i]] = values[i]
-
-
-@kernel
-def take(values: np.ndarray, index: np.ndarray, out: np.ndarray) -> None:
-    """``out[:] = values[index]``."""
-    for i in range(index.size):
-        out[i] = values[index[i]]
+#: A simulated picture's fill need only give the size of its error. The real picture's is taken further.
+LOOSE, TIGHT = 0.06, 0.005
+MOST_STEPS = 150
+_SHALLOWEST = 2
+_SAMPLES_PER_DEPTH = 3  # A scale's grid has this many samples between the rim of a gap and that scale's depth.
 
 
 @kernel
@@ -42,98 +32,115 @@ def inner(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-class Gaps:
-    """Where the missing pixels are. `index` lists them in the flattened image."""
+@kernel
+def add_multiple(factor: np.float32, values: np.ndarray, out: np.ndarray) -> None:
+    """``out += factor * values``."""
+    for i in range(out.size):
+        out[i] += factor * values[i]
 
-    def __init__(self, observed: np.ndarray) -> None:
-        self.observed, self.shape = observed, observed.shape
-        self.index = np.flatnonzero(~observed).astype(np.uint32 if observed.size < 1 << 32 else np.uint64)
-        self.count = len(self.index)
-        self.rate = 1 - self.count / observed.size
 
-    @cached_property
-    def depth(self) -> np.ndarray:
-        """How many steps each missing pixel lies from an observed one."""
-        return self.of(distance_transform_cdt(~self.observed, "taxicab").astype(np.float32))
+def corner(shape: Sequence[int], share: float) -> tuple[slice, ...]:
+    """At least this `share` of the lowest frequencies along each axis. Their inverse DCT is a smaller picture."""
+    return tuple(slice(min(n, max(16, next_fast_len(math.ceil(n * share), real=True)))) for n in shape)
 
-    @cached_property
-    def deepest(self) -> float:
-        return float(self.depth.max(initial=0))
 
-    def of(self, image: np.ndarray) -> np.ndarray:
-        """The values of `image` at the missing pixels."""
-        values = np.empty(self.count, image.dtype)
-        take(image.reshape(-1), self.index, values)
-        return values
+class _Scale(NamedTuple):
+    """One term of the preconditioner: ``window IDCT covariance DCT window``, on the grid of a `corner`."""
 
-    def added(self, image: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """A copy of `image` with `values` added at the missing pixels."""
-        out = aligned_empty(self.shape, image.dtype)
-        scatter(values, self.index, out.reshape(-1))
-        return np.add(out, image, out=out)
+    corner: tuple[slice, ...]
+    window: np.ndarray
+    covariance: np.ndarray
+
+    def apply(self, coefficients: np.ndarray) -> np.ndarray:
+        work = idct(coefficients[self.corner])
+        for factor, transform in ((self.window, dct), (self.covariance, idct), (self.window, dct)):
+            transform(np.multiply(work, factor, out=work), work)
+        return work
 
 
 class Kriging:
-    """Fills `gaps` in float32 pictures whose coefficients have the variances `spectrum`.
+    """Fills `gaps` in float32 pictures whose coefficients have the variances `spectrum`, and whose mean is unknown.
 
-    The preconditioner is a sum of covariances, one for each scale of gap. Each leaves out the waves that are too long
-    to fit in such a gap, and acts only on pixels that lie deep enough.
+    The preconditioner is a sum of covariances, one for each doubling of the gaps' depth. Each adds the longest waves
+    that fit in such a gap, and acts only on pixels that lie deep enough. So a wide hole takes hardly more steps than a
+    scratch, and as long waves need few samples, a step takes hardly longer.
     """
 
     def __init__(self, gaps: Gaps, spectrum: np.ndarray) -> None:
         self.gaps, self._precision = gaps, 1 / spectrum
-        self._scales: list[tuple[np.ndarray | None, np.ndarray]] = []
+        self._precision.flat[0] = 0
+        self._scales: list[_Scale] = []
         if not gaps.count:
             return
-        work, reached = aligned_empty(gaps.shape, np.float32), np.float32(0)
-        depth, least = _FIRST_DEPTH, math.inf
-        while True:
-            bump = np.minimum(gaps.depth / np.float32(depth), 1) ** np.float32(1.5)
-            least = min(least, inner(bump, self._filtered(bump, self._precision, work)) / inner(bump, bump))
-            covariance = 1 / (self._precision + np.float32(least))
-            self._scales.append((bump if self._scales else None, covariance - reached))
-            if gaps.deepest < 2 * depth:
-                return
-            depth, reached = depth * _DEPTH_RATIO, covariance
+        depth = _SHALLOWEST
+        stiffness = _mean_precision(self._bump(0, depth), self._precision)
+        self._covariance = 1 / (self._precision + stiffness)
+        while gaps.deepest > 1.2 * depth:
+            depth *= 2
+            low = corner(gaps.shape, min(_SAMPLES_PER_DEPTH / depth, 0.5))
+            precision = self._precision[low]
+            bump = self._bump(depth / 5, depth)[low] * _taper(precision.shape, gaps.shape)
+            before, stiffness = stiffness, min(stiffness, _mean_precision(bump, precision))
+            window = idct(bump * math.sqrt(bump.size / spectrum.size))
+            self._scales.append(_Scale(low, window, 1 / (precision + stiffness) - 1 / (precision + before)))
 
-    def _filtered(self, values: np.ndarray, response: np.ndarray, work: np.ndarray) -> np.ndarray:
-        scatter(values, self.gaps.index, work.reshape(-1))
-        np.multiply(dct(work, work), response, out=work)
-        return self.gaps.of(idct(work, work))
+    def _bump(self, start: float, end: float) -> np.ndarray:
+        """The DCT of a picture that rises from 0 to 1 between these depths."""
+        bump = self.gaps.image(np.clip((self.gaps.depth.astype(np.float32) - start) / (end - start), 0, 1))
+        return dct(bump, bump)
+
+    def _weighed(self, coefficients: np.ndarray) -> np.ndarray:
+        """``P`` times the picture of `coefficients`, at the missing pixels. It uses them as its workspace."""
+        return self.gaps.of(idct(np.multiply(coefficients, self._precision, out=coefficients), coefficients))
 
     def _preconditioned(self, residual: np.ndarray, work: np.ndarray) -> np.ndarray:
-        total = self._filtered(residual, self._scales[0][1], work)
-        for window, covariance in self._scales[1:]:
-            total += window * self._filtered(window * residual, covariance, work)
-        return total
+        dct(self.gaps.image(residual, work), work)
+        parts = [scale.apply(work) for scale in self._scales]
+        work *= self._covariance
+        for scale, part in zip(self._scales, parts, strict=True):
+            work[scale.corner] += part
+        return self.gaps.of(idct(work, work))
 
-    def correction(self, picture: np.ndarray, tolerance: float, most: int) -> tuple[np.ndarray, int]:
-        """What to add at the missing pixels of `picture` to make them the best fill, and the steps that it took.
+    def correction(self, coefficients: np.ndarray, tolerance: float = LOOSE) -> tuple[np.ndarray, int]:
+        """What to add at the missing pixels of the picture with these `coefficients` to make them the best fill.
 
-        It stops after `most` steps, or once a step is `tolerance` times the size of their sum.
+        It stops when what is still to come seems to be `tolerance` times the sum so far, and also returns the steps.
         """
         total = np.zeros(self.gaps.count, np.float32)
         if not self.gaps.count:
             return total, 0
-        work = dct(picture)
-        residual = -self.gaps.of(idct(np.multiply(work, self._precision, out=work), work))
-        direction, previous = np.zeros_like(total), math.inf
-        for step in range(most):
+        work = coefficients.copy()
+        residual, direction, previous = -self._weighed(work), np.zeros_like(total), math.inf
+        for step in range(1, MOST_STEPS + 1):
             update = self._preconditioned(residual, work)
-            if not (size := inner(residual, update)) > 0:
-                return total, step
-            direction *= np.float32(size / previous)
-            direction += update
-            product = self._filtered(direction, self._precision, work)
-            if not (curvature := inner(direction, product)) > 0:
-                return total, step
-            length, previous = size / curvature, size
-            total += np.float32(length) * direction
-            residual -= np.float32(length) * product
-            if length**2 * inner(direction, direction) <= tolerance**2 * inner(total, total):
-                return total, step + 1
-        return total, most
+            size = inner(residual, update)
+            add_multiple(np.float32(size / previous), direction, update)
+            direction, previous = update, size
+            product = self._weighed(dct(self.gaps.image(direction, work), work))
+            curvature = inner(direction, product)
+            if not (size > 0 and curvature > 0):  # Nothing but rounding is left.
+                break
+            length = np.float32(size / curvature)
+            add_multiple(length, direction, total)
+            add_multiple(-length, product, residual)
+            # The longer it has taken to come this far, the more steps of this size are still to come.
+            to_come = float(length) * math.sqrt(inner(direction, direction)) * max(1, step / 5)
+            if to_come <= tolerance * math.sqrt(inner(total, total)):
+                break
+        return total, step
 
-    def filled(self, picture: np.ndarray, tolerance: float, most: int) -> np.ndarray:
-        """`picture` with its `correction`."""
-        return self.gaps.added(picture, self.correction(picture, tolerance, most)[0])
+    def error(self, coefficients: np.ndarray) -> np.ndarray:
+        """The DCT of the error that masking and filling would give the picture with these `coefficients`."""
+        error = self.gaps.image(self.correction(coefficients)[0])
+        return dct(error, error)
+
+
+def _mean_precision(coefficients: np.ndarray, precision: np.ndarray) -> float:
+    power = np.square(coefficients).reshape(-1)
+    return max(inner(power, precision.reshape(-1)) / max(float(power.sum(dtype=np.float64)), 1e-30), 1e-20)
+
+
+def _taper(shape: tuple[int, ...], whole: tuple[int, ...]) -> np.ndarray:
+    """Falls smoothly to 0 where a corner of `shape` cuts a spectrum off, so that its picture does not ring."""
+    along = [np.cos(np.pi / 2 * np.arange(m) / m) ** (2 if m < n else 0) for m, n in zip(shape, whole, strict=True)]
+    return reduce(np.multiply.outer, [each.astype(np.float32) for each in along])

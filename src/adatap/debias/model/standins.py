@@ -1,53 +1,108 @@
-"""Pictures drawn from the model, recorded, masked and filled as the real one was. Their errors stand in for its own."""
+"""Pictures drawn from the model, and recorded, masked and filled like the real one. Their errors stand in for its."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import cached_property
 
 import numpy as np
 
+from adatap.debias.model.gaps import Gaps
 from adatap.debias.model.kriging import Kriging
-from adatap.debias.model.spectrum import MOST_STEPS, TOLERANCE
+from adatap.debias.model.octaves import Octaves
 from adatap.debias.model.texture import Texture
+from adatap.debias.model.turns import stream
+from adatap.debias.model.windows import moving_mean
 from adatap.noise.base import NoiseVariance
-from adatap.runtime.threads import parallel_map
+from adatap.transforms.dct import dct, idct
 
-T = TypeVar("T")
-
-COUNT = 24
-_AT_ONCE = 2  # Each needs some ten arrays of the image's size.
-
-
-def in_turn(task: Callable[[int], T], count: int) -> Iterator[T]:
-    """``task(0), task(1), ...``, worked out a few at a time so that few are held in memory."""
-    for start in range(0, count, _AT_ONCE):
-        yield from parallel_map(lambda i: task(start + i), min(_AT_ONCE, count - start))  # noqa: B023
+#: Over a window of so many pixels, noise hardly ever has this many times its variance: if independent, and if not.
+_NOISE_WINDOW, _MOST_NOISE = 25, (2.5, 9.0)
 
 
 @dataclass(frozen=True, eq=False)
+class Model:
+    """All that was fitted to one channel. Stand-ins are in float32, and in multiples of `unit`.
+
+    Attributes
+    ----------
+    recording : the observed pixels as they are, and the best fill of the rest.
+    spectrum, levels, unevenness : from `fit_spectrum` and `local_levels`.
+    """
+
+    gaps: Gaps
+    recording: np.ndarray
+    noise: NoiseVariance
+    unit: float
+    spectrum: np.ndarray
+    levels: list[np.ndarray]
+    unevenness: float
+    seed: int
+
+    @property
+    def count(self) -> int:
+        """How many stand-ins the errors rest on: more in a small picture, where they cost little."""
+        return min(max((1 << 22) // self.recording.size * 2, 16), 32)
+
+    @cached_property
+    def origin(self) -> float:
+        return float(self.recording.mean(dtype=np.float64))
+
+    @cached_property
+    def kriging(self) -> Kriging:
+        return Kriging(self.gaps, self.spectrum)
+
+    @cached_property
+    def texture(self) -> Texture:
+        return Texture(Octaves(self.gaps.shape, len(self.levels)), self.spectrum, self.levels, self.noise, self.unit)
+
+    @cached_property
+    def pixel_noise(self) -> np.ndarray:
+        """The noise's variance in each pixel, or in all."""
+        return np.asarray(self.noise.of_pixels() / self.unit**2, np.float32)
+
+    def centred(self) -> np.ndarray:
+        """The recording in the stand-ins' units."""
+        return ((self.recording - self.origin) / self.unit).astype(np.float32, copy=False)
+
+    def in_users_units(self, values: np.ndarray) -> np.ndarray:
+        return self.unit * values.astype(self.recording.dtype, copy=False)
+
+    def noise_in(self, coefficients: np.ndarray) -> np.ndarray:
+        """The picture of what denoising takes from a recording with these `coefficients`."""
+        if not self.noise.mean:
+            return np.zeros_like(coefficients)
+        noise = self.texture.noise_in(coefficients)
+        idct(noise, noise)
+        # Beside a bright star the filter rings. What is far stronger than the noise is not noise, so it stays.
+        most = _MOST_NOISE[self.noise.is_correlated] * self.pixel_noise
+        noise *= np.minimum(most / (moving_mean(np.square(noise), _NOISE_WINDOW) + 1e-30), 1)
+        return noise
+
+
+@dataclass(frozen=True)
 class StandIn:
-    """A noise-free picture, its noise, and the error of the recording's fill at each missing pixel."""
+    """One of a `model`'s stand-ins. It holds no arrays: each part is drawn again, the same, whenever it is wanted."""
 
-    truth: np.ndarray
-    noise: np.ndarray
-    fill_error: np.ndarray
+    model: Model
+    index: int
+    #: With this it is one of the user's draws, and otherwise one of those that the standard errors rest on.
+    seed: int | None = None
 
+    def stream(self, purpose: str) -> np.random.Generator:
+        if self.seed is None:
+            return stream(self.model.seed, purpose, self.index)
+        return stream(self.seed, f"{purpose} of a draw", self.index)
 
-class Simulator:
-    """Makes stand-ins, in units in which the noise has been divided by `unit`."""
+    def truth(self) -> np.ndarray:
+        """The DCT of the noise-free picture."""
+        return self.model.texture.draw(self.stream("picture"))
 
-    def __init__(self, kriging: Kriging, texture: Texture, noise: NoiseVariance, unit: float) -> None:
-        self.kriging, self.texture, self.gaps = kriging, texture, kriging.gaps
-        self._noise, self._unit = noise, unit
+    def noise(self) -> np.ndarray:
+        """The noise at each pixel, observed or not."""
+        model = self.model
+        if not model.noise.mean:
+            return np.zeros(model.gaps.shape, np.float32)
+        noise = model.noise.draw(model.gaps.shape, self.stream("noise"))
+        return np.divide(noise, model.unit, out=np.empty(noise.shape, np.float32), casting="same_kind")
 
-    def noise(self, key: tuple[int, ...]) -> np.ndarray:
-        if not self.texture.noisy:
-            return np.zeros(self.gaps.shape, np.float32)
-        return (self._noise.draw(self.gaps.shape, np.random.default_rng([*key, 2])) / self._unit).astype(np.float32)
-
-    def stand_in(self, key: tuple[int, ...], fill_error: np.ndarray | None = None) -> StandIn:
-        """The stand-in that the numbers in `key` name. Its `fill_error`, if known, saves the solve."""
-        truth, noise = self.texture.draw(np.random.default_rng([*key, 1])), self.noise(key)
-        if fill_error is None:
-            fill_error = self.kriging.correction(truth + noise, TOLERANCE, MOST_STEPS)[0]
-        return StandIn(truth, noise, fill_error)
+    def noise_coefficients(self, noise: np.ndarray) -> np.ndarray:
+        return dct(noise) if self.model.noise.mean else noise

@@ -1,64 +1,172 @@
 """What the stand-ins' errors say of each coefficient and each pixel."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 from scipy.special import ndtri, stdtrit
 
+from adatap.debias.model.gaps import Gaps
 from adatap.debias.model.knots import Knots
-from adatap.debias.model.spectrum import window_sides
-from adatap.debias.model.standins import COUNT, Simulator, in_turn
-from adatap.transforms.dct import dct
+from adatap.debias.model.standins import Model, StandIn
+from adatap.debias.model.turns import in_turn
+from adatap.debias.model.windows import moving_mean
+from adatap.runtime.jit import kernel
+from adatap.transforms.dct import dct, idct
 
-_GAIN_CELL = 4
+_GAIN_CELL, WINDOW = 16, 9  # How many neighbours share an estimate of the gain, and of a variance.
+_SLOPE_DRAWS = 4
+#: In photographs and star fields the squared error grew as this power of the fill's squared slope, within these limits.
+_SLOPE_POWER, _SLOPE_LIMITS = 0.35, (0.25, 50)
+_PLACE = 8  # The side of a patch whose level is known, or not, independently of the next. A wide gap is one patch.
 
 
 def widening(freedom: Any) -> Any:
-    """The factor that makes a Gaussian 95% interval into Student's."""
+    """The factor that turns a Gaussian 95% interval into Student's, with so many degrees of `freedom`."""
     return stdtrit(freedom, 0.975) / ndtri(0.975)
+
+
+@kernel
+def add_moments(recording: np.ndarray, error: np.ndarray, noise: np.ndarray, out: np.ndarray) -> None:
+    """Add ``r r``, ``e r``, ``e e`` and ``e n`` to the four rows of `out`."""
+    for row, (first, second) in enumerate(((recording, recording), (error, recording), (error, error), (error, noise))):
+        sums = out[row]
+        for i in range(sums.size):
+            sums[i] += first[i] * second[i]
+
+
+class Packed(NamedTuple):
+    """An array in half the memory. Three digits are plenty for a simulated error."""
+
+    values: np.ndarray
+    scale: float
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Packed":
+        scale = float(np.abs(values).max(initial=0)) / 2**15 + 1e-30
+        return cls((values / scale).astype(np.float16), scale)
+
+    def unpacked(self) -> np.ndarray:
+        return self.values.astype(np.float32) * self.scale
 
 
 @dataclass(frozen=True, eq=False)
 class Survey:
+    """The outcome of a model's stand-ins, in their units.
+
+    Attributes
+    ----------
+    gain : the share of each of the recording's coefficients that the fill keeps.
+    coefficient_variance : what the gaps add to the variance of the fill's coefficient over its gain.
+    pixel_variance : the mean squared error of the restored picture about the noise-free one.
+    recorded_variance : the same about the recording, at the missing pixels.
+    fill_errors : each stand-in's fill less its recording, at the missing pixels.
+    emphasis : the factor for `fill_errors` at each missing pixel. The two variances of pixels have it already.
+    freedom : the degrees of freedom of the total power that the gaps hide.
+    """
+
     gain: np.ndarray
     coefficient_variance: np.ndarray
     pixel_variance: np.ndarray
     recorded_variance: np.ndarray
-    fill_errors: list[np.ndarray]
+    fill_errors: list[Packed]
+    emphasis: np.ndarray
+    freedom: float
+
+    @property
+    def doubt(self) -> float:
+        """The relative standard error of that power within one band: thrice the variance that `freedom` implies."""
+        return math.sqrt(6 / self.freedom)
 
 
-def survey(simulator: Simulator, spectrum: np.ndarray, seed: int, tick: Callable[[], None]) -> Survey:
-    gaps = simulator.gaps
+def survey(model: Model, tick: Callable[[], None]) -> Survey:
+    """Fill the `model`'s stand-ins, and sum up their errors."""
+    gaps, kriging, _ = model.gaps, model.kriging, model.texture
 
-    def measure(k: int) -> tuple[np.ndarray, ...]:
-        each = simulator.stand_in((seed, 0, k))
-        recording = dct(each.truth + each.noise)
-        error = dct(gaps.added(np.zeros(gaps.shape, np.float32), each.fill_error))
-        pixel_error = gaps.added(each.noise, each.fill_error) - simulator.texture.noise_in(recording + error)
-        return each.fill_error, recording, error, dct(each.noise), pixel_error, gaps.of(pixel_error - each.noise)
+    def measure(index: int) -> tuple[Any, ...]:
+        stand_in = StandIn(model, index)
+        recording, noise = stand_in.truth(), stand_in.noise()
+        recording += (noise_coefficients := stand_in.noise_coefficients(noise))
+        fill_error = kriging.correction(recording)[0]
+        error = dct(gaps.image(fill_error))
+        slopes = _slopes(idct(recording + error), gaps) if index < _SLOPE_DRAWS else 0
+        restored = gaps.image(fill_error)
+        restored -= model.noise_in(recording + error)
+        recorded = np.square(gaps.of(restored))
+        restored += noise
+        rows = [each.reshape(-1) for each in (recording, error, noise_coefficients)]
+        return rows, np.square(restored, out=restored), recorded, slopes, Packed.of(fill_error)
 
-    ee, er, rr, en, rn, pp = (np.zeros(gaps.shape, np.float32) for _ in range(6))
-    recorded, fill_errors = np.zeros(gaps.count, np.float32), []
-    for fill_error, r, e, n, p, m in in_turn(measure, COUNT):
+    moments, fill_errors = np.zeros((4, model.spectrum.size), np.float32), []
+    sums = [np.zeros(shape, np.float32) for shape in (gaps.shape, gaps.count, gaps.count)]
+    for rows, *squares, fill_error in in_turn(measure, model.count):
+        add_moments(rows[0], rows[1], rows[2], moments)
+        for index, total in enumerate(sums):
+            total += squares[index]
         fill_errors.append(fill_error)
-        ee += e * e
-        er += e * r
-        rr += r * r
-        en += e * n
-        rn += r * n
-        pp += p * p
-        recorded += m * m
+        del rows, squares
         tick()
-    knots = Knots.even(gaps.shape, _GAIN_CELL)
-    scale = spectrum
-    kept = np.maximum(knots.gather((rr + er) / scale / scale), 0.01 * knots.gather(rr / scale / scale))
-    added = knots.spread(np.maximum(-knots.gather(er / scale), 0) / kept)
-    gain = spectrum / (spectrum + added)
-    lost = 1 - gain
-    variance = ((ee + 2 * lost * er + lost * lost * rr) / gain + 2 * (en + lost * rn)) / gain / COUNT
-    sides = window_sides(gaps.shape, 9)
-    variance = uniform_filter(variance, sides)
-    return Survey(gain, variance, pp / COUNT, recorded / COUNT, fill_errors)
+    moments /= model.count
+    gain, variance = _debiasing(model, *moments.reshape(4, *gaps.shape))
+    del moments
+    pixels, recorded = (_pooled(each / model.count, gaps) for each in (sums[0], gaps.image(sums[1])))
+    freedom = _freedom(recorded, model)
+    emphasis = _emphasis(_slopes(model.centred(), gaps), sums[2] / _SLOPE_DRAWS)
+    pixels[~gaps.observed] *= emphasis**2
+    return Survey(gain, variance, pixels, gaps.of(recorded) * emphasis**2, fill_errors, emphasis, freedom)
+
+
+def _debiasing(
+    model: Model, rr: np.ndarray, er: np.ndarray, ee: np.ndarray, en: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gain ``g``, by regressing the fill ``r + e`` on the recording ``r``, and the variance that the gaps add.
+
+    The estimate's error is ``u + n``, with ``u = (r + e) / g - r``. So they add ``u^2 + 2 u n``.
+    """
+    spectrum, knots = model.spectrum, Knots.in_cells(model.gaps.shape, _GAIN_CELL)
+    # As in fitting the spectrum, the gain is S / (S + V), and it is V that is smoothed.
+    kept = np.maximum(knots.gather((rr + er) / spectrum / spectrum), 1e-3 * knots.gather(rr / spectrum / spectrum))
+    lost = np.maximum(-knots.gather(er / spectrum), 0)
+    odds = knots.spread(lost / (kept + 1e-30)) / spectrum
+    odds.flat[0] = 0  # The fill keeps a constant whole.
+    inverse, noise = 1 + odds, np.asarray(model.noise.of_coefficients() / model.unit**2, np.float32)
+    variance = inverse * (inverse * ee + 2 * odds * er + 2 * en) + odds * (odds * rr + 2 * noise)
+    return 1 / inverse, moving_mean(variance, WINDOW)
+
+
+def _pooled(variance: np.ndarray, gaps: Gaps) -> np.ndarray:
+    """`variance`, averaged with that of the neighbours of its own kind, allowing for how it grows with depth."""
+    seen = gaps.observed.astype(np.float32)
+    pooled = moving_mean(variance * seen, WINDOW) / np.maximum(moving_mean(seen, WINDOW), 1e-6)
+    values = gaps.of(variance)
+    profile = np.bincount(gaps.depth, values) / np.maximum(np.bincount(gaps.depth), 1) + 1e-30
+    usual = profile.astype(np.float32)[gaps.depth]
+    above, below = (gaps.of(moving_mean(gaps.image(each), WINDOW)) for each in (values, usual))
+    pooled[~gaps.observed] = usual * (above / below)
+    return pooled
+
+
+def _slopes(picture: np.ndarray, gaps: Gaps) -> np.ndarray:
+    """The mean squared gradient around each missing pixel."""
+    squares = np.zeros_like(picture)
+    for axis in (axis for axis, length in enumerate(picture.shape) if length > 1):
+        squares += np.square(np.gradient(picture, axis=axis))
+    return gaps.of(moving_mean(squares, WINDOW))
+
+
+def _emphasis(seen: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The factor for a pixel's error, given the `_slopes` of the real fill and of the stand-ins'.
+
+    A real picture has edges, which a random field lacks. An edge that runs into a gap shows as a slope in the fill,
+    and that is where the fill errs most.
+    """
+    return np.clip((seen + 1e-30) / (expected + 1e-30), *_SLOPE_LIMITS) ** (_SLOPE_POWER / 2)
+
+
+def _freedom(variance: np.ndarray, model: Model) -> float:
+    """In effect, how many places the error comes from. The level of each is known only roughly, if they differ."""
+    places = Knots.even(variance.shape, max(_PLACE, model.gaps.deepest)).gather(variance) + 1e-30
+    count = places.sum() ** 2 / np.square(places).sum()
+    return 2 + float(count) / (1.01 - 1 / math.sqrt(model.unevenness))

@@ -1,143 +1,126 @@
-"""A model of one picture: its spectrum, and how strong each octave of detail is at each place.
+"""How strong each octave of detail is at each place.
 
 A gap in the sky and one in the grass differ a hundredfold, so one spectrum for the whole picture would give intervals
 that are wrong nearly everywhere.
 """
 
-import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from adatap.debias.model.knots import Knots
-from adatap.debias.model.kriging import Gaps
-from adatap.debias.model.spectrum import frequencies, local_ratio
-from adatap.runtime.jit import kernel
-from adatap.runtime.memory import aligned_empty
-from adatap.transforms.dct import idct
+from adatap.debias.model.kriging import Kriging
+from adatap.debias.model.octaves import Octaves
+from adatap.debias.model.spectrum import ORDINARY
+from adatap.debias.model.turns import in_turn, stream
+from adatap.debias.model.windows import moving_mean
+from adatap.noise.base import NoiseVariance
 
-_LEAST_SIGNAL = 0.03  # The share of a coefficient's variance that is signal even where the noise could explain it all.
-_CELL = 9.0  # How many independent values each knot of a map stands for.
-_PRIOR = 1.0
-
-
-@kernel
-def in_octave(values: np.ndarray, position: np.ndarray, octave: np.float32, out: np.ndarray) -> None:
-    """`values` times a smooth bump that is 1 at ``position == octave`` and 0 an octave away. The bumps add up to 1."""
-    for i in range(values.size):
-        near = max(np.float32(1) - abs(position[i] - octave), np.float32(0))
-        out[i] = values[i] * near * near * (np.float32(3) - np.float32(2) * near)
+_LEAST_SIGNAL = 0.03  # The share of the power that is taken for signal even where the noise could explain it all.
+_PLAIN_DRAWS = 4
+_PRIOR = 0.075  # In knots' worth of data. It decides where a gap leaves none.
+_NEIGHBOURS, _LEAST_TRUST = 25, 0.1  # So many knots decide together whether their levels differ by more than chance.
 
 
-class Octaves:
-    """Splits pictures of `shape` into `count` overlapping bands, finest first. The last has all that is left."""
+def local_levels(
+    white: np.ndarray, octaves: Octaves, kriging: Kriging, root: np.ndarray, seed: int
+) -> list[np.ndarray]:
+    """At each octave's knots, the power of a filled picture over that of filled draws from its spectrum.
 
-    def __init__(self, shape: tuple[int, ...], count: int) -> None:
-        self.shape, self.count = shape, count
-        self._position = np.clip(np.log2(0.5 / frequencies([np.arange(n) for n in shape], shape)), 0, count - 1)
-        self.knots = [Knots.even(shape, self._spacing(octave)) for octave in range(count)]
+    `root` is the spectrum's square root, and `white` the picture's DCT over that. A knot in a gap has little to go by
+    and takes its level from further away.
+    """
 
-    def _spacing(self, octave: int) -> float:
-        cell = _CELL
-        lengths = sorted(n / 2**octave for n in self.shape)
-        while len(lengths) > 1 and lengths[0] ** len(lengths) < cell:
-            cell /= max(lengths.pop(0), 1)
-        return 2**octave * max(cell ** (1 / len(lengths)), 2)
+    def energies(index: int) -> list[np.ndarray]:
+        drawn = stream(seed, "plain", index).standard_normal(root.shape, np.float32)
+        drawn += kriging.error(drawn * root) / root
+        drawn.flat[0] = 0
+        return octaves.energies(drawn)
 
-    def part(self, coefficients: np.ndarray, octave: int) -> np.ndarray:
-        """The share of `coefficients` that belongs to `octave`."""
-        out = aligned_empty(self.shape, np.float32)
-        in_octave(coefficients.reshape(-1), self._position.reshape(-1), np.float32(octave), out.reshape(-1))
-        return out
-
-    def band(self, coefficients: np.ndarray, octave: int) -> np.ndarray:
-        """The picture of that share."""
-        part = self.part(coefficients, octave)
-        return idct(part, part)
-
-    def energies(self, coefficients: np.ndarray) -> list[np.ndarray]:
-        """The sum of each band's squares about each of its knots."""
-        return [knots.gather(np.square(self.band(coefficients, j))) for j, knots in enumerate(self.knots)]
-
-    def means(self, values: np.ndarray) -> list[float]:
-        """The mean of a value for each coefficient, as each band weights them."""
-        weights = (np.square(self.part(np.ones(self.shape, np.float32), j)) for j in range(self.count))
-        return [float((w * values).sum(dtype=float) / max(w.sum(dtype=float), 1e-30)) for w in weights]
-
-    def blend(self, coefficients: np.ndarray, factors: Sequence[np.ndarray]) -> np.ndarray:
-        """The picture of `coefficients`, with each band multiplied by its map in `factors`."""
-        total = np.zeros(self.shape, np.float32)
-        for octave, (knots, factor) in enumerate(zip(self.knots, factors, strict=False)):
-            band = self.band(coefficients, octave)
-            total += np.multiply(band, knots.spread(factor), out=band)
-        return total
+    by_octave = zip(octaves.energies(white), *in_turn(energies, _PLAIN_DRAWS), strict=True)
+    levels = [_level(seen, drawn, _PRIOR).astype(np.float32) for seen, *drawn in by_octave]
+    levels[-1][...] = levels[-1].mean()
+    return levels
 
 
-def octaves_for(gaps: Gaps) -> Octaves:
-    """Enough octaves to reach waves well beyond the widest gap, if the picture has them."""
-    wanted = max(5, math.ceil(math.log2(max(gaps.deepest, 1))) + 2)
-    return Octaves(gaps.shape, max(1, min(wanted, int(math.log2(max(gaps.shape))) - 1)))
+def _level(seen: np.ndarray, drawn: list[np.ndarray], prior: float) -> np.ndarray:
+    """``seen / mean(drawn)``, drawn towards the level over twice the reach as far as chance explains the difference.
+
+    The draws show how large chance is. The wider level also counts as `prior` knots' worth of data in any case.
+    """
+    expected = np.mean(drawn, axis=0) + 1e-30
+    if max(seen.shape) <= 2:
+        wider = np.full(seen.shape, seen.sum() / expected.sum())
+    else:
+        knots = Knots.even(seen.shape, 2)
+        coarser = knots.gather(seen), [knots.gather(each) for each in drawn]
+        wider = knots.spread(_level(*coarser, prior * knots.sizes.size / seen.size))
+    wider, weight = wider + 1e-20, prior * expected.mean()
+    ratio = (seen / wider + weight) / (expected + weight)
+    deviance = moving_mean(2 * (expected + weight) * (ratio - 1 - np.log(ratio)), _NEIGHBOURS)
+    by_chance = np.mean(np.var(drawn, axis=0, ddof=1) / expected)
+    trust = np.maximum(1 - by_chance / (deviance + 1e-30), _LEAST_TRUST)
+    return wider * (1 + trust * (ratio - 1))
+
+
+def ordinary_noise(noise: NoiseVariance, unit: float) -> tuple[Any, Any]:
+    """The noise's spectrum and its map over its mean, with the noisiest places turned down as for the picture's."""
+    variances, spectrum = noise.of_pixels(), noise.of_coefficients() / unit**2
+    if not (np.ndim(variances) and noise.mean):
+        return np.asarray(spectrum, np.float32), 1.0
+    cap = np.quantile(variances.reshape(-1)[:: variances.size // 100_000 + 1], ORDINARY) + 1e-4 * noise.mean
+    ordinary = float(np.minimum(variances, cap).mean())
+    return np.float32(ordinary / unit**2), (variances / ordinary).astype(np.float32)
 
 
 class Texture:
-    """The noise-free picture as a random field, in float32.
-
-    Parameters
-    ----------
-    spectrum : the variance of each DCT coefficient of the recording.
-    levels : for each octave, at its knots, the recording's local power over that which `spectrum` gives.
-    noise_spectrum, noise_map : the noise's variance in each coefficient and in each pixel; numbers or arrays.
-    """
+    """The noise-free picture as a random field, given the recording's `spectrum` and `local_levels`."""
 
     def __init__(
-        self, octaves: Octaves, spectrum: np.ndarray, levels: list[np.ndarray], noise_spectrum: Any, noise_map: Any
+        self, octaves: Octaves, spectrum: np.ndarray, levels: list[np.ndarray], noise: NoiseVariance, unit: float
     ) -> None:
-        self.octaves = octaves
-        self._signal_share = np.maximum(1 - noise_spectrum / spectrum, _LEAST_SIGNAL).astype(np.float32)
-        self._root = np.sqrt(self._signal_share * spectrum)
+        noise_spectrum, noise_map = ordinary_noise(noise, unit)
+        self._octaves, self._spectrum = octaves, spectrum
+        self._share = np.maximum(1 - noise_spectrum / spectrum, _LEAST_SIGNAL)
         self._amplitudes: list[np.ndarray] = []
-        self._cuts: list[list[np.ndarray]] = [[], []]
-        self.noisy = bool(np.any(noise_map))
-        shares = octaves.means(self._signal_share)
-        for knots, level, share in zip(octaves.knots, levels, shares, strict=True):
-            noise = max(1 - share, 0.0)
-            if np.ndim(noise_map) and self.noisy:
-                noise = noise * knots.gather(noise_map / noise_map.mean()) / knots.sizes
-            signal = _not_negative(level - noise, knots.sizes) + _LEAST_SIGNAL * np.minimum(noise, level)
-            self._amplitudes.append(np.sqrt(signal / share))
-            gain = signal / (signal + noise + 1e-30)
-            self._cuts[0].append(np.maximum(1 - gain / share, 0))
-            self._cuts[1].append(np.minimum((1 - gain) / max(1 - share, 1e-9), 1))
+        self._signal_cuts: list[np.ndarray] = []
+        self._noise_cuts: list[np.ndarray] = []
+        for octave, level in zip(octaves, levels, strict=True):
+            share = max(octave.mean(self._share), _LEAST_SIGNAL)
+            noisy = np.full(level.shape, max(1 - share, 0))
+            if np.ndim(noise_map):
+                knots = Knots.counted(spectrum.shape, level.shape)
+                noisy *= knots.gather(noise_map) / knots.sizes
+            signal = _not_negative(level - noisy, octave.knots.sizes) + _LEAST_SIGNAL * np.minimum(noisy, level)
+            gain = signal / (signal + noisy + 1e-30)
+            self._amplitudes.append(np.sqrt(signal / share).astype(np.float32))
+            self._signal_cuts.append(np.maximum(1 - gain / share, 0).astype(np.float32))
+            self._noise_cuts.append(np.minimum((1 - gain) / max(1 - share, 1e-9), 1).astype(np.float32))
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
-        """A noise-free picture with this texture."""
-        coefficients = generator.standard_normal(self.octaves.shape, np.float32)
-        return self.octaves.blend(np.multiply(coefficients, self._root, out=coefficients), self._amplitudes)
+        """The DCT of a noise-free picture with this texture."""
+        coefficients = generator.standard_normal(self._spectrum.shape, np.float32)
+        coefficients *= np.sqrt(self._share * self._spectrum)
+        return self._octaves.scaled((coefficients, self._amplitudes))
 
     def noise_in(self, coefficients: np.ndarray) -> np.ndarray:
-        """The picture of what a local Wiener filter takes for noise in a recording's `coefficients`."""
-        if not self.noisy:
-            return np.zeros(self.octaves.shape, np.float32)
-        signal = coefficients * self._signal_share
-        return self.octaves.blend(signal, self._cuts[0]) + self.octaves.blend(coefficients - signal, self._cuts[1])
+        """The DCT of what a local Wiener filter takes for noise in a recording's `coefficients`.
+
+        The whole picture's filter splits them into signal and noise. A quiet place loses some of the first as well,
+        and a busy place keeps some of the second.
+        """
+        signal = coefficients * self._share
+        noise = coefficients - signal
+        signal.flat[0] = noise.flat[0] = 0
+        return self._octaves.scaled((signal, self._signal_cuts), (noise, self._noise_cuts))
 
 
 def _not_negative(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """``max(values - t, 0)``, with the `t` that keeps the mean. Chance makes some too low and as many too high."""
+    """``max(values - t, 0)``, with the `t` that keeps the mean, since chance makes as many too high as too low."""
     total, threshold = max(float((values * weights).sum()), 0.0), 0.0
-    for _ in range(8):
+    for _ in range(6):
         above = weights * (values > threshold)
         if not above.any():
             break
         threshold = max((float((values * above).sum()) - total) / above.sum(), 0.0)
     return np.maximum(values - threshold, 0)
-
-
-def local_levels(octaves: Octaves, seen: list[np.ndarray], expected: list[np.ndarray]) -> list[np.ndarray]:
-    """The ratio of the `seen` to the `expected` energies, taken from further away where the gaps leave little."""
-    levels = []
-    for above, below in zip(seen, expected, strict=True):
-        unit = max(float(below.mean()), 1e-300) / _CELL
-        levels.append(local_ratio(above / unit, below / unit, _PRIOR))
-    return levels
