@@ -23,8 +23,8 @@ MODELS = {
 pytestmark = pytest.mark.parametrize("name", MODELS)
 
 
-def resolved(model, recording):
-    return model.resolve(Evidence(dctn(recording, norm="ortho"), np.zeros(recording.shape), np.inf, 1.0))
+def resolved(model, recording, unit=1):
+    return model.resolve(Evidence(dctn(recording, norm="ortho"), np.zeros(recording.shape), 5 / unit**2, 1.0))
 
 
 def test_its_variances_are_those_of_its_draws(name):
@@ -43,7 +43,7 @@ def test_its_variances_are_those_of_its_draws(name):
 
 def test_other_units_and_axes_give_the_same_noise(name):
     plain = resolved(MODELS[name], RECORDING)
-    moved = resolved(MODELS[name].converted(np.transpose, 50, 8), np.ascontiguousarray((RECORDING.T - 50) / 8))
+    moved = resolved(MODELS[name].converted(np.transpose, 50, 8), np.ascontiguousarray((RECORDING.T - 50) / 8), 8)
     back = moved.converted(np.transpose, 0, 1 / 8)
     np.testing.assert_allclose(back.of_coefficients(), plain.of_coefficients())
     assert back.of_sum(1.0 * (ROWS < 3)) == pytest.approx(plain.of_sum(1.0 * (ROWS < 3)))

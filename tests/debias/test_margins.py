@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
+from photographs import photograph
 
 import adatap
 from adatap.debias import crossfit
@@ -10,7 +10,7 @@ from adatap.debias.identity import Estimate
 from adatap.debias.stderr import standard_errors
 from adatap.debias.variance import sampling_variance
 from adatap.noise.white import WhiteNoise
-from adatap.predictors.function import Function
+from adatap.predictors.adaptive import Adaptive
 from adatap.sampling.design import RandomPixels
 from adatap.sampling.samples import Samples, Units
 from adatap.transforms.dct import DCT
@@ -44,19 +44,13 @@ def test_a_variance_that_rests_on_a_few_spikes_is_raised():
 
 def test_the_steady_covariance_agrees_with_the_exact_one_on_a_sparse_mask(monkeypatch):
     """Leaving out the missing pixels overstates it, by as much as the correction takes back."""
-
-    def smooth(pixels, observed):
-        return gaussian_filter(pixels, 1.2) / gaussian_filter(observed * 1.0, 1.2).clip(1e-9)
-
-    image = gaussian_filter(np.random.default_rng(0).normal(size=(384, 384)), 3)[None]
-    totals = []
-    for exact in (False, True):
-        monkeypatch.setattr(crossfit, "LATTICE", crossfit.LATTICE._replace(exact=exact))
-        totals.append(0)
-        for seed in range(4):
-            design = RandomPixels(adatap.pixel_mask((384, 384), 0.25, seed=seed))
-            samples = Samples.of(image, [design], [Units(0, 1, 1)], np.float64)
-            fit = Function(smooth, image, None).fit(samples, lambda: None)[0]
-            held = crossfit.cross_fit(fit, samples, DCT((384, 384)), calibrate=True, seed=seed)
-            totals[-1] += held.covariances[0][:4, :3].sum()
+    image, steady, totals = photograph("grass", 256)[None].copy(), crossfit.LATTICE, np.zeros(2)
+    for seed in range(4):
+        design = RandomPixels(adatap.pixel_mask((256, 256), 0.2, seed=seed))
+        samples = Samples.of(image, [design], [Units(120, 1, 1)], np.float32)
+        fit = Adaptive(0.01, 200).fit(samples, lambda: None)[0]
+        for exact in (0, 1):
+            monkeypatch.setattr(crossfit, "LATTICE", steady._replace(exact=exact))
+            held = crossfit.cross_fit(fit, samples, DCT((256, 256)), calibrate=True, seed=seed)
+            totals[exact] += held.covariances[0][:5, :5].sum()
     assert totals[0] / totals[1] == pytest.approx(1, abs=0.07)

@@ -135,7 +135,7 @@ def test_the_lassos_bias_over_a_region_that_follows_the_detail_warns():
     result = adatap.infer_image(noisy, observed=observed, noise_std=noise, shrinkage="lasso")
     with pytest.warns(ValidityWarning, match="follow the picture's own detail"):
         result.functional(np.sign(image - gaussian_filter(image, 1)))
-    result.functional(image > 100)
+    result.functional(np.ones(image.shape))
 
 
 @pytest.mark.parametrize("mask", ["sparse", "fixed"])

@@ -13,7 +13,7 @@ from adatap.transforms.base import Transform
 #: A measured correlation factor is kept within these bounds.
 FACTOR_RANGE = (0.5, 10)
 #: The factor is itself measured with some error. A variance is raised in full, but lowered only by what exceeds this.
-_FACTOR_MARGIN = 0.02
+FACTOR_MARGIN = 0.02
 #: Student's 97.5% quantile exceeds the normal one by 1.25 / terms, in its square, for Gaussian terms counted as here.
 _STUDENT = 1.25
 
@@ -62,7 +62,7 @@ def correlation_factors(
 
 def cautious(factors: np.ndarray) -> np.ndarray:
     """The `correlation_factors` that intervals use."""
-    return np.maximum(factors, np.minimum(factors + _FACTOR_MARGIN, 1))
+    return np.maximum(factors, np.minimum(factors + FACTOR_MARGIN, 1))
 
 
 def small_sample_factor(terms: np.ndarray, count: np.ndarray | float, design: Design) -> np.ndarray:

@@ -82,6 +82,11 @@ class NoiseVariance(NoiseModel, Protocol):
         """The root of `mean`."""
         return self.mean**0.5
 
+    @property
+    def least(self) -> float:
+        """What `of_sum` adds for each squared unit of its largest weight, if the variance comes from the sum itself."""
+        return 0.0
+
     def of_pixels(self) -> Any:
         """The variance of each pixel: a number or an array."""
 

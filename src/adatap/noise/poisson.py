@@ -12,6 +12,8 @@ from adatap.transforms.dct import idct
 
 #: One pixel's count says little about its own variance, so that is averaged over a box of this side.
 _SMOOTHING = 5
+#: A sum of few photons that is low by chance would also get a low variance. So many more make up for that.
+_EXTRA_PHOTONS = 1.25
 
 
 @dataclass(frozen=True)
@@ -81,12 +83,15 @@ class CountedNoise(MappedNoise):
 
         return np.maximum(uniform_filter(self.variances, _SMOOTHING), 0)
 
-    # A sum of few photons that is low by chance would also get a low variance. One more photon makes up for that.
+    @property
+    def least(self) -> float:
+        return _EXTRA_PHOTONS * self.gain**2
+
     def of_sum(self, weights: np.ndarray) -> float:
-        return super().of_sum(weights) + (self.gain * float(np.abs(weights).max())) ** 2
+        return super().of_sum(weights) + self.least * float(np.abs(weights).max()) ** 2
 
     def of_regions(self, labels: np.ndarray, count: int) -> np.ndarray:
-        return super().of_regions(labels, count) + self.gain**2
+        return super().of_regions(labels, count) + self.least
 
     def converted(self, arrange: Arrange, origin: float, unit: float) -> "CountedNoise":
         return replace(self, variances=super().converted(arrange, origin, unit).variances, gain=self.gain / unit)

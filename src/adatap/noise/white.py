@@ -18,7 +18,7 @@ class WhiteNoise(NoiseVariance):
 
     @property
     def std(self) -> float:
-        return self.level
+        return float(self.level)
 
     @property
     def mean(self) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adatap.debias.variance import FACTOR_RANGE, sampling_variance
+from adatap.debias.variance import FACTOR_MARGIN, FACTOR_RANGE, sampling_variance
 from adatap.noise.base import NoiseVariance
 from adatap.noise.uneven import differences, uneven_noise
 from adatap.noise.white import WhiteNoise
@@ -70,7 +70,8 @@ class Fitted:
     def correlation(self) -> np.ndarray:
         """The same without the margins, as far as they can be told."""
         if self.factors is None:
-            return np.ones(self.stderr.shape) if self.by_tap else self.widening()
+            widening = self.widening()
+            return np.ones(widening.shape) if self.by_tap else widening - FACTOR_MARGIN * (widening < 1)
         return self.design.layout.laid_back(self.transform.bands().interpolated(self.factors)).clip(*FACTOR_RANGE)
 
     def noise_in(self, variance_of: Callable[[NoiseVariance], Any]) -> Any:

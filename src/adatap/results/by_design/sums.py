@@ -70,9 +70,10 @@ class _Terms:
         averaged = of_noise + np.maximum(sampling, np.minimum(least, of_noise / np.max(design.chance)))
         fewer = np.minimum(self.effective(self.seen), self.effective(~self.seen))
         share = np.clip((_MANY - fewer) / (_MANY - _FEW), 0, 1)
-        if design.rate == 1 or not share.any():
-            return averaged
-        return averaged + share * (self._as_it_fell(factors, of_noise) - averaged)
+        if design.rate < 1 and share.any():
+            averaged += share * (self._as_it_fell(factors, of_noise) - averaged)
+        # A photon that is observed counts 1 / p times.
+        return averaged + self.fitted.noise.least * np.max(np.square(self.weights)) * (design.rate**-2 - 1)
 
     def _noise_in(self, variances: Any, factor: Any) -> np.ndarray:
         terms = self.of(np.square(self.weights) * variances) if np.ndim(variances) else self.sizes * variances
