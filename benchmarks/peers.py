@@ -1,8 +1,11 @@
 """`infer_image`, standard errors included, beside the point estimates of PyLops, SigPy and SPGL1.
 
-All solve the LASSO on the demo input at lam = 12. Each peer gets exactly as many iterations as bring it within 1% of
-a standard error of the exact solution, in root mean square. adatap takes the mean out of an image first, which
-halves the iterations of FISTA too, so the peers are also timed with that done for them.
+Every call is timed with memory fresh from the system. adatap's default and `shrinkage="lasso"` choose their own
+shrinkage. The others all solve the LASSO on the demo input at lam = 12.
+
+Each peer gets exactly as many iterations as bring it within 1% of a standard error of the exact solution, in root mean
+square. adatap takes the mean out of an image first, which halves the iterations of FISTA too, so the peers are also
+timed with that done for them.
 """
 
 import itertools
@@ -113,11 +116,14 @@ def main():
     def ours(image=noisy, **options):
         return lambda: adatap.infer_image(image, observed=observed, **options)
 
-    contenders, details = {"adatap": ours(lam=LAM), "adatap, float64 input": ours(double, lam=LAM)}, {}
+    contenders, details = {"adatap, lam=12": ours(lam=LAM), "adatap, lam=12, float64 input": ours(double, lam=LAM)}, {}
     for name, call in contenders.items():
         result = call()
         worst = max(distance(result.shrunk, exact.shrunk), distance(result.estimate, exact.estimate))
         details[name] = (result.iterations, worst)
+    tuned = {"adatap, the default": ours(), 'adatap, shrinkage="lasso"': ours(shrinkage="lasso")}
+    details |= {name: (call().iterations, None) for name, call in tuned.items()}
+    contenders = tuned | contenders
     for suffix, mean in (("", 0), (", mean taken out", double[observed].mean())):
         y = (noisy[observed] - mean).astype(np.float32)
         solution = adatap.lasso(adatap.MaskedDCT(observed), y.astype(np.float64), LAM).coef
@@ -134,19 +140,15 @@ def main():
             contenders[name + suffix] = partial(solve, count)
             details[name + suffix] = (count, distance(solve(count), solution))
 
-    times = interleaved(contenders, ROUNDS, pause=0.2)
-    print(f"{'':36}{'ms':>8}{'of adatap':>11}{'iterations':>12}{'distance, % of stderr':>24}")
+    times = interleaved(contenders, ROUNDS, pause=0.2, fresh=True)
+    print(f"{'':36}{'ms':>8}{'of default':>12}{'of lam=12':>11}{'iterations':>12}{'distance, % of stderr':>24}")
     for name, seconds in times.items():
         count, error = details[name]
-        print(f"{name:36}{1e3 * seconds:8.1f}{seconds / times['adatap']:10.1f}x{count:12}{100 * error:24.2f}")
+        ratios = f"{seconds / times['adatap, the default']:11.1f}x{seconds / times['adatap, lam=12']:10.1f}x"
+        print(f"{name:36}{1e3 * seconds:8.1f}{ratios}{count:12}" + ("" if error is None else f"{100 * error:24.2f}"))
     for backend in ("auto", "scipy"):
         share = share_in_transforms(ours(lam=LAM, backend=backend))
-        print(f"Share of adatap's time inside transforms, backend={backend!r}: {share:.0%}")
-    times = interleaved({"lasso": ours(shrinkage="lasso"), "default": ours()}, 2 * ROUNDS)
-    print(
-        f"With lam left to it: shrinkage='lasso' {1e3 * times['lasso']:.1f} ms; "
-        f"the default {1e3 * times['default']:.0f} ms, {times['default'] / times['lasso']:.1f}x as long"
-    )
+        print(f"Share of the LASSO's time inside transforms, backend={backend!r}: {share:.0%}")
 
 
 if __name__ == "__main__":

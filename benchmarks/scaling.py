@@ -1,7 +1,8 @@
 """Time and peak memory from 0.1 to 100 megapixels. Draws images/scaling.png.
 
 The input is the demo picture mirrored out to each size, in float32, with half its pixels kept and 1% noise. Each
-measurement has a process of its own. Memory is the rise of the peak resident set, so it needs Linux.
+measurement has a process of its own, and each call fresh memory.
+Memory is the rise of the peak resident set, so it needs Linux.
 """
 
 import argparse
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from timing import timed
+from timing import release_memory, timed
 
 import adatap
 from adatap.runtime.threads import cores
@@ -36,6 +37,7 @@ def measure(side, shrinkage):
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     before, times = resident("VmRSS"), []
     for _ in range(9 if side < 2000 else 3 if side < 5000 or shrinkage == "lasso" else 1):
+        release_memory()
         times.append(timed(adatap.infer_image, image, observed=observed, shrinkage=shrinkage)[0])
     return np.median(times), (resident("VmHWM") - before) / image.size
 
