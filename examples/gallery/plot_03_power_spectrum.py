@@ -29,9 +29,7 @@ low, high = spectrum.conf_int(0.95)
 true, filled = (
     adatap.infer_image(each, noise_std=0).power_spectrum(spacing=2.0).power for each in (truth, result.restored)
 )
-print(
-    f"In the top band: {spectrum.power[-1] / true[-1]:.0%} of the true power; the filled field has {filled[-1] / true[-1]:.0%}"
-)
+print(f"Top band: {spectrum.power[-1] / true[-1]:.0%} of the true power; {filled[-1] / true[-1]:.0%} by filling")
 
 middles = np.sqrt(spectrum.edges[:-1] * spectrum.edges[1:])
 figure, axes = plt.subplots(1, 3, figsize=(11, 3.5), layout="constrained")

@@ -25,9 +25,8 @@ result = adatap.infer_image(counts, observed=scanned, noise=adatap.PoissonNoise(
 table = result.measure_regions(labels)
 true = np.array([truth[labels == label].mean() for label in table["label"]])
 for row in (0, -1):
-    print(
-        f"cell {table['label'][row]}: {table['mean'][row]:.2f} +- {table['mean_stderr'][row]:.2f}; the truth is {true[row]:.2f}"
-    )
+    label, mean, stderr = (table[column][row] for column in ("label", "mean", "mean_stderr"))
+    print(f"cell {label}: {mean:.2f} +- {stderr:.2f}; the truth is {true[row]:.2f}")
 
 # %%
 # A camera that stores ``gain * photons + offset`` with read noise takes ``PoissonNoise(gain, read_std, offset)``.

@@ -89,6 +89,7 @@ def infer_image(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> image = np.add.outer(np.arange(64.0), np.arange(64.0)) + rng.normal(0, 2, (64, 64))
     >>> result = infer_image(image, observed=rng.random((64, 64)) < 0.5)

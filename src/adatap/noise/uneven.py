@@ -59,27 +59,24 @@ def uneven_noise(recording: np.ndarray, sampling: np.ndarray, level: float, give
 
 def _by_blocks(power: np.ndarray, sampling: np.ndarray, correlated: float) -> np.ndarray:
     """``power - sampling``, starting from 1 everywhere and refined in ever smaller blocks."""
-    side, grids = 2, []
-    while side < 2 * max(power.shape):
-        if math.prod(min(side, n) for n in power.shape) >= _FEWEST_VALUES * correlated:
-            grids.append(Grid([np.append(np.arange(0, n, side), n) for n in power.shape]))
-        side *= 2
-    if not grids:
+    sides = [2 << i for i in range((max(power.shape) - 1).bit_length())]
+    sides = [side for side in sides if math.prod(min(side, n) for n in power.shape) >= _FEWEST_VALUES * correlated]
+    if not sides:
         return np.ones(power.shape)
-    sums = [np.stack([grids[0].sums(each) for each in (power, sampling, np.square(sampling))])]
-    while len(sums) < len(grids):
-        sums.append(
-            Grid([np.append(np.arange(0, n, 2), n) for n in sums[-1].shape]).sums(sums[-1], range(1, power.ndim + 1))
-        )
-    levels, typical = np.ones(grids[-1].sizes.shape), sampling.mean()
-    for grid, totals in zip(reversed(grids), reversed(sums), strict=True):
-        levels = levels[np.ix_(*(np.arange(n) // 2 for n in grid.sizes.shape))]
-        seen, known, known_squares = totals / grid.sizes
+    finest = Grid.even(power.shape, sides[0])
+    pyramid = [[finest.sizes, *(finest.sums(each) for each in (power, sampling, np.square(sampling)))]]
+    for _ in sides[1:]:
+        pyramid.append([Grid.even(each.shape, 2).sums(each) for each in pyramid[-1]])
+    levels, typical = np.ones((1,) * power.ndim), sampling.mean()
+    for sizes, *totals in reversed(pyramid):
+        parents = Grid.even(sizes.shape, 2)
+        levels, (seen, known, known_squares) = parents.spread(levels), (total / sizes for total in totals)
         expected = levels + known + 1e-30
         # Where the error of sampling is spiky, it is no chance that the power is too.
-        count = grid.sizes / correlated * expected**2 / (expected**2 + np.maximum(known_squares - known**2, 0))
+        count = sizes / correlated * expected**2 / (expected**2 + np.maximum(known_squares - known**2, 0))
         z = (np.cbrt(seen / expected) - 1) * np.sqrt(4.5 * count) + np.sqrt(2 / (9 * count))  # Wilson and Hilferty.
-        differs = (np.abs(z) > _SIGNIFICANT) & (count >= _FEWEST_VALUES / 2)
-        suspect = (known > _STANDS_OUT * typical) & (count >= _FEWEST_VALUES)
-        levels = np.where(differs | suspect, np.maximum(seen - known, 0), levels)
-    return grids[0].spread(levels)
+        differs = (np.abs(z) > _SIGNIFICANT) | ((known > _STANDS_OUT * typical) & (count >= _FEWEST_VALUES))
+        # If one part of a block is quieter than the whole, the others are louder, so all get their own level.
+        split = parents.spread(parents.sums(differs & (count >= _FEWEST_VALUES / 2))) > 0
+        levels = np.where(split, np.maximum(seen - known, 0), levels)
+    return finest.spread(levels)

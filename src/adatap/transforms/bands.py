@@ -32,6 +32,11 @@ class Grid:
         self.sizes: np.ndarray = reduce(np.multiply.outer, self.widths)
 
     @staticmethod
+    def even(shape: Sequence[int], side: int) -> "Grid":
+        """Boxes of one `side`, but for the last along each axis."""
+        return Grid([np.append(np.arange(0, n, side), n) for n in shape])
+
+    @staticmethod
     def graded(shape: Sequence[int], most: float, power: float = 2) -> "Grid":
         """At most `most` boxes, a power of two along each axis. With `power` above 1 the low ones are smaller."""
         return _graded(tuple(shape), int(most), power)
