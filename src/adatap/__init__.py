@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from adatap.io.masks import read_mask as read_mask
     from adatap.io.picture import Picture as Picture
     from adatap.io.results import load as load
+    from adatap.kspace.fid import infer_fid as infer_fid
+    from adatap.kspace.infer import infer_kspace as infer_kspace
     from adatap.noise.correlated import CorrelatedNoise as CorrelatedNoise
     from adatap.noise.poisson import PoissonNoise as PoissonNoise
     from adatap.operators.adapters import as_operator as as_operator
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from adatap.regression.path import lasso_path as lasso_path
     from adatap.report.figures import plot as plot
     from adatap.report.page import write_report as write_report
+    from adatap.results.fourier.fid import FidResult as FidResult
+    from adatap.results.fourier.kspace import KspaceResult as KspaceResult
     from adatap.results.image import ImageResult as ImageResult
     from adatap.results.result import Result as Result
     from adatap.sampling.masks import line_mask as line_mask
@@ -42,8 +46,10 @@ if TYPE_CHECKING:
 _HOMES = {
     "CorrelatedNoise": "noise.correlated",
     "DebiasedLasso": "regression.estimator",
+    "FidResult": "results.fourier.fid",
     "Fit": "solvers.fit",
     "ImageResult": "results.image",
+    "KspaceResult": "results.fourier.kspace",
     "MaskedDCT": "operators.masked_dct",
     "MaskedFourier": "operators.masked_fourier",
     "OrthogonalSketch": "operators.sketch",
@@ -53,8 +59,10 @@ _HOMES = {
     "Simulation": "simulation.result",
     "as_operator": "operators.adapters",
     "infer": "regression.infer",
+    "infer_fid": "kspace.fid",
     "infer_files": "batch.infer_files",
     "infer_image": "imaging.infer",
+    "infer_kspace": "kspace.infer",
     "lasso": "solvers.lasso",
     "lasso_path": "regression.path",
     "line_mask": "sampling.masks",

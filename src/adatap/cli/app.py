@@ -14,6 +14,7 @@ from adatap._version import __version__
 from adatap.cli import terminal
 from adatap.cli.demo import demo
 from adatap.cli.infer import infer
+from adatap.cli.kspace import kspace
 from adatap.cli.simulate import simulate
 from adatap.errors import InputError
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for command in (infer, simulate, demo):
+for command in (infer, kspace, simulate, demo):
     app.command()(command)
 # typer would refuse the whole command for one unreadable file. In a batch, that file must fail alone.
 infer.__annotations__["images"].__metadata__[0].readable = False

@@ -14,8 +14,6 @@ from adatap.transforms.base import Transform
 FACTOR_RANGE = (0.5, 10)
 #: The factor is itself measured with some error. A variance is raised in full, but lowered only by what exceeds this.
 FACTOR_MARGIN = 0.02
-#: Student's 97.5% quantile exceeds the normal one by 1.25 / terms, in its square, for Gaussian terms counted as here.
-_STUDENT = 1.25
 
 
 @kernel
@@ -38,7 +36,7 @@ def sampling_variance(residuals: np.ndarray, design: Design, transform: Transfor
     That is the number of equal terms that would make as steady a sum: a third of the residuals if they are Gaussian.
     The `residuals` may be a stack of channels.
     """
-    errors, factor = residuals, (1 - design.chance) / design.chance**2
+    errors, factor = residuals, design.variance_weights
     if np.ndim(factor):
         errors, factor = residuals * np.sqrt(factor, dtype=residuals.real.dtype), 1.0
     sizes = design.by_draw(errors)
@@ -68,4 +66,4 @@ def cautious(factors: np.ndarray) -> np.ndarray:
 def small_sample_factor(terms: np.ndarray, count: np.ndarray | float, design: Design) -> np.ndarray:
     """What a variance from `count` draws and few `terms` must be multiplied by, for 95% intervals to hold."""
     spiky = np.maximum(1 - 3 * terms / count, 0)
-    return 1 + (_STUDENT + design.spike_allowance * spiky) / np.minimum(terms, count)
+    return 1 + (design.student_allowance + design.spike_allowance * spiky) / np.minimum(terms, count)

@@ -44,7 +44,7 @@ def opened(path: FilePath, request: Request) -> Iterator[Opened]:
                 raise InputError(f"the image has no pixels (its shape is {image.header.shape}).")
             yield image
     except Exception as error:  # The decoders raise a dozen types of exception on a damaged file.
-        raise InputError(f"{os.fspath(path)}: {_cause(error)}") from error
+        raise InputError(f"{os.fspath(path)}: {failure_cause(error)}") from error
     finally:
         _reading.reset(token)
 
@@ -92,7 +92,7 @@ def _open(path: Path, request: Request, closing: ExitStack) -> Opened:
     return arranged(as_stored_array(whole), request)
 
 
-def _cause(error: Exception) -> str:
+def failure_cause(error: Exception) -> str:
     detail = " ".join(str(error).split())[:200]
     if isinstance(error, InputError):
         return str(error)

@@ -9,15 +9,17 @@ import numpy as np
 
 from adatap.errors import InputError
 from adatap.results import stored_parts
+from adatap.results.fourier.fid import FidResult
+from adatap.results.fourier.kspace import KspaceResult
 from adatap.results.image import ImageResult
 from adatap.results.result import Result
 from adatap.results.schema import FORMAT_VERSION, from_arrays
 
-_KINDS = {kind._KIND: kind for kind in (Result, ImageResult)}
+_KINDS = {kind._KIND: kind for kind in (Result, ImageResult, KspaceResult, FidResult)}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The `Result` or `ImageResult` saved at `path`. Nothing in the file is executed."""
+    """The result saved at `path`. Nothing in the file is executed."""
     arrays = _read(path)
     version = arrays.get("format_version", np.array(0))
     if version.shape != () or version.dtype.kind not in "iu" or version < 1:

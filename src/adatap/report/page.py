@@ -66,7 +66,7 @@ def write_report(
     ):
         raise InputError("measured must be the dictionary that measure_regions returns.")
     parts = [
-        _verdict(result.warnings),
+        verdict(result.warnings),
         text(
             "p",
             subject.result.rests_on + (f" See also the {'notes' if remarks[1:] else 'note'} below." if remarks else ""),
@@ -87,7 +87,7 @@ def write_report(
         stream.write(markup.document(title, parts))
 
 
-def _verdict(warnings: Sequence[str]) -> str:
+def verdict(warnings: Sequence[str]) -> str:
     if not warnings:
         return box("clear", text("p", "No warnings: the checks on the mask, the pixels and the fit found nothing."))
     count = "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"

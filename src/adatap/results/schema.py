@@ -20,6 +20,7 @@ class Holds(Enum):
     COEFFICIENTS = "floats like estimate", "fc"
     MASK = "booleans like estimate", "b"
     NUMBERS = "a number, or one for each channel", "biuf"
+    ARRAY = "an array of numbers", "biufc"
     AXIS = "an axis of estimate", "iu"
     TEXT = "text", "U"
     MESSAGES = "a list of texts", "U"
@@ -65,7 +66,32 @@ _IMAGE = (
     Entry("probabilities", "_probabilities", Holds.COEFFICIENTS, required=False),
     Entry("calibration", "_factors", Holds.NUMBERS, required=False),
 )
-SCHEMAS = {"vector": _VECTOR, "image": _IMAGE}
+_FOURIER = (
+    *_VECTOR,
+    Entry("restored", "restored", Holds.COEFFICIENTS),
+    Entry("shrinkage", "shrinkage", Holds.TEXT),
+    Entry("sampling", "sampling", Holds.TEXT),
+    Entry("errors", "_errors", Holds.ARRAY),
+    Entry("noise_shape", "_noise_shape", Holds.ARRAY),
+    Entry("falloff", "_falloff", Holds.ARRAY),
+)
+_KSPACE = (
+    *_FOURIER,
+    Entry("observed", "observed", Holds.MASK),
+    Entry("probabilities", "probabilities", Holds.COEFFICIENTS),
+    Entry("sensitivities", "sensitivities", Holds.ARRAY),
+    Entry("coil_axis", "coil_axis", Holds.NUMBERS, required=False),
+    Entry("g_factor", "g_factor", Holds.COEFFICIENTS, required=False),
+    Entry("line_axes", "_whole", Holds.ARRAY),
+)
+_FID = (
+    *_FOURIER,
+    Entry("observed", "observed", Holds.ARRAY),
+    Entry("probabilities", "probabilities", Holds.ARRAY),
+    Entry("window", "window", Holds.ARRAY),
+    Entry("axis", "axis", Holds.AXIS),
+)
+SCHEMAS = {"vector": _VECTOR, "image": _IMAGE, "kspace": _KSPACE, "fid": _FID}
 
 
 def to_arrays(kind: str, result: Any) -> dict[str, Any]:

@@ -25,6 +25,9 @@ class Design(ABC):
     probabilities: np.ndarray | None = None
     #: A variance that rests on fewer terms than this gets a warning.
     fewest_terms: float = 25
+    #: Student's 97.5% quantile exceeds the normal one by this over the number of terms, in its square, if they are
+    #: Gaussian and counted as in `sampling_variance`.
+    student_allowance: float = 1.25
     #: How much more than Student's allowance a variance needs when its terms are spiky. An isolated feature such as
     #: a star spans several draws, which then count as one. Set by simulation.
     spike_allowance: float = 7
@@ -54,6 +57,11 @@ class Design(ABC):
     def is_few_gaps(self) -> bool:
         """Whether so little is missing that it is better taken as a few fixed gaps than as a random draw."""
         return False
+
+    @property
+    def variance_weights(self) -> Any:
+        """How many times each squared residual counts in the variance of sampling; like `chance`."""
+        return (1 - self.chance) / self.chance**2
 
     def by_draw(self, errors: np.ndarray) -> np.ndarray:
         """The size of each draw's `errors` in each group. They differ if a draw has several samples, as with coils."""

@@ -1,0 +1,1 @@
+"""The results for Fourier samples, whose values are complex."""

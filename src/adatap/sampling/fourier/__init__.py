@@ -1,0 +1,1 @@
+"""How Fourier samples were chosen: the k-space locations of MRI, and the increments of NMR."""
