@@ -243,3 +243,64 @@ def test_a_real_ome_zarr(sample_data):
     picture = read_image(path := sample_data / "formats/image-03.zarr")
     assert np.array_equal(picture.pixels, zarr.open(path, mode="r")["0"][:])
     assert (picture.channel_axis, picture.spacing, picture.spacing_unit) == (None, (1, 1, 1), "µm")
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@pytest.mark.parametrize(
+    ("name", "positions", "step"),
+    [
+        ("time", np.arange("2023-01", "2024-02", dtype="M8[M]").astype("M8[ns]"), 365 / 12),
+        ("lon", (np.arange(13) * 2.0 + 350) % 360, 2),
+        ("x", np.round(np.arange(13) / 24, 2), 1 / 24),
+        ("time", np.delete(np.arange(14) * 2.0, 7), None),
+    ],
+)
+def test_coordinates_give_a_step_or_a_note_that_they_are_uneven(path, values, writer, name, positions, step):
+    WRITERS[writer](xarray.Dataset({"a": (name, values[0, :13])}, {name: positions}), path)
+    picture = read_image(path)
+    assert picture.spacing == (step and pytest.approx((step,)))
+    assert any(f"{name} are unevenly spaced" in note for note in picture.notes) == (step is None)
+
+
+def test_errors_are_found_by_name_and_flags_are_pointed_out(path, values, valid):
+    dims, flags = ("y", "x"), {"flag_meanings": "good bad"}
+    variables = {"t": (dims, values, {"ancillary_variables": "qc"}), "qc": (dims, (~valid).astype("i1"), flags)}
+    WRITERS["classic"](xarray.Dataset({**variables, "t_err": (dims, values / 10)}), path)
+    picture = read_image(path)
+    assert np.array_equal(picture.noise_std, values / 10)
+    assert "'qc', which may mark bad pixels" in picture.notes[-1]
+    assert np.array_equal(read_mask(path), ~valid)
+
+
+@pytest.mark.parametrize("soft", [False, True])
+def test_a_nexus_group_may_consist_of_links(path, values, soft):
+    with h5py.File(path, "w") as file:
+        file.update({"a/data": values, "a/flatfield": values + 1, "a/x": np.arange(52) * 3.0})
+        group = file.create_group("plot")
+        group.attrs.update(signal="counts", axes=["y", "x"])
+        group.update(counts_errors=values / 10, y=np.arange(40) * 2.0)
+        for name, target in (("counts", "/a/data"), ("x", "/a/x")):
+            group[name] = h5py.SoftLink(target) if soft else file[target]
+    for dataset in (None, "a/data", "counts"):
+        picture = read_image(path, dataset=dataset)
+        assert np.array_equal([picture.pixels, picture.noise_std], [values, values / 10])
+        assert picture.spacing == (2, 3)
+
+
+@pytest.mark.parametrize(("navigated", "channel_axis", "spacing"), [(2, 2, (2, 3)), (1, None, (2, 3, 4))])
+def test_hyperspy_says_which_axis_is_a_spectrum(path, values, navigated, channel_axis, spacing):
+    with h5py.File(path, "w") as file:
+        group = file.create_group("Experiments/map")
+        group["data"] = values.reshape(8, 5, 52)
+        for n in range(3):
+            group.create_group(f"axis-{n}").attrs.update(name="abc"[n], scale=n + 2, units="nm", navigate=n < navigated)
+    picture = read_image(path)
+    assert (picture.channel_axis, picture.spacing, picture.spacing_unit) == (channel_axis, spacing, "nm")
+
+
+def test_matlab_cells_and_arrays_of_structures(path, values):
+    cells, frames = np.empty(2, object), np.empty(2, [("image", object)])
+    cells[0], cells[1], frames["image"][0], frames["image"][1] = "name", values, values + 1, values + 2
+    scipy.io.savemat(path, {"c": cells, "s": frames}, appendmat=False)
+    assert np.array_equal(read_image(path, dataset="c{2}").pixels, values)
+    assert np.array_equal(read_image(path, dataset="s(2).image").pixels, values + 2)

@@ -1,3 +1,4 @@
+import bz2
 import gzip
 
 import numpy as np
@@ -170,3 +171,33 @@ def test_real_masks_and_weights_in_files_of_their_own(sample_data, name, count):
     assert (bad.sum(), kind) == (count, "weight")
     assert np.array_equal(np.isinf(std), bad)
     np.testing.assert_allclose(std[~bad], fits.getdata(path)[~bad] ** -0.5, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "names", [("SCI", "ERR", "MSK"), ("DET11.SCI", "DET11.RMS", "DET11.FLG"), ("CCD 1 cal", "CCD 1 uncert", "BITMASK")]
+)
+def test_planes_as_other_surveys_name_them(frame, values, valid, names):
+    picture = read_image(frame(**dict(zip(names, (values, values / 10, (~valid).astype("i2")), strict=True))))
+    assert np.array_equal(picture.observed, valid)
+    assert np.array_equal(picture.noise_std, values / 10)
+
+
+def test_planes_that_fit_no_image_are_named(frame, values):
+    picture = read_image(frame(SCI=values, SKY_ERR=values, DQ=np.ones((9, 9), "i2")))
+    assert (picture.observed, picture.noise_std) == (None, None)
+    assert "SKY_ERR, DQ were not used" in picture.notes[0]
+
+
+def test_bzip2(frame, values, refused):
+    path = frame(SCI=values)
+    path.write_bytes(packed := bz2.compress(path.read_bytes()))
+    assert np.array_equal(read_image(path).pixels, values)
+    path.write_bytes(packed[:-200])
+    refused(path, "truncated")
+
+
+def test_astropy_reads_a_result_as_the_manual_says(frame, values, valid, written_back):
+    path = written_back(read_image(frame(SCI=np.where(valid, values, np.nan))))
+    read = pytest.importorskip("astropy.nddata").CCDData.read(path, hdu="SCI", hdu_uncertainty="ERR", hdu_mask="DQ")
+    assert np.array_equal(read.mask, ~valid)
+    assert (read.uncertainty.array[0, 0], read.unit) == (2, "electron")

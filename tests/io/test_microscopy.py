@@ -91,3 +91,12 @@ def test_real_files_agree_with_their_libraries(sample_data, written_back):
             sizes = [file.voxel_size.item()[file.header[key] - 1] for key in ("maps", "mapr", "mapc")]
             assert np.array_equal(read_image(path).pixels, file.data)
             assert read_image(path).spacing == pytest.approx(sizes)
+
+
+def test_a_stack_of_half_floats_has_no_depth_and_comes_back_as_imagej_can_open_it(tmp_path, values, written_back):
+    with mrcfile.new(tmp_path / "a.mrcs", values.reshape(5, 8, 52).astype("f2")) as file:
+        file.voxel_size = 2
+        file.set_image_stack()
+    picture = read_image(tmp_path / "a.mrcs")
+    assert (picture.spacing, picture.spacing_units) == ((1, 2, 2), ("", "Å", "Å"))
+    np.testing.assert_array_equal(read_image(written_back(picture)).pixels, picture.pixels.astype("f4"), strict=True)

@@ -126,6 +126,7 @@ def test_other_layouts(read, text, expected):
 def test_an_esri_grid_declares_its_no_data_value(read):
     picture = read("ncols 3\nnrows 2\ncellsize 30\nNODATA_value -9999\n1 -9999 3\n4 5 6\n")
     assert picture.observed.tolist() == [[True, False, True], [True, True, True]]
+    assert picture.spacing == (30, 30)
 
 
 @pytest.mark.parametrize(
@@ -139,6 +140,8 @@ def test_an_esri_grid_declares_its_no_data_value(read):
         ("3,5\n7,25\n1,5\n4,5\n", "two numbers or one with a decimal comma"),
         ("x,y,z\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n", "lines 2 and 3 have the same time"),
         ("".join(f"{x} {y} {x * y}.5\n" for y in range(5) for x in range(6)), "points of a map"),
+        ("y,x,z\n" + "".join(f"{y},{x},{x * y}.5\n" for y in range(5) for x in range(6)), "points of a map"),
+        ("day,share\n1,12.5%\n2,13%\n3,11%\n", "line 2: '12.5%' is not a number. Save the values without units"),
         ("date,a\n2024-02-28,1\n2024-02-29,1\n2024-02-30,1\n", "line 4: '2024-02-30' is not a date"),
         ("Dear reader,\nthere is no table here.\n", "not an image of a known format"),
     ],
@@ -152,3 +155,50 @@ def test_a_real_series(sample_data):
     picture = read_image(path := sample_data / "series/co2.csv")
     np.testing.assert_array_equal(picture.pixels, np.genfromtxt(path, delimiter=",", skip_header=1)[:, 1])
     assert (picture.spacing, picture.spacing_unit) == ((7,), "day")
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "step"),
+    [
+        ("YEAR,MO,DY", "2023,12,30|2023,12,31|2024,1,2|2024,1,3", (1, "day")),
+        ("day,month,year", "30,12,2023|31,12,2023|2,1,2024|3,1,2024", (1, "day")),
+        ("year,doy", "2023,364|2023,365|2024,2|2024,3", (1, "day")),
+        ("year,month,day,doy", "2024,1,1,1|2024,1,2,2|2024,1,4,4|2024,1,5,5", (1, "day")),
+        ("Year,Month", "2023,Nov|2023,Dec|2024,Feb|2024,Mar", (1, "month")),
+        ("year,month,day,hour", "2024,1,1,22|2024,1,1,23|2024,1,2,1|2024,1,2,2", (3600, "s")),
+        ("YY,MM,DD,hh,mm", "2024,1,1,0,40|2024,1,1,0,50|2024,1,1,1,10|2024,1,1,1,20", (600, "s")),
+    ],
+)
+def test_a_date_may_be_spread_over_columns(read, written_back, header, times, step):
+    rows = [f"{time},{value}.5" for value, time in enumerate(times.split("|"))]
+    picture = read("\n".join([f"{header},level", *rows]))
+    np.testing.assert_array_equal(picture.pixels, [0.5, 1.5, NAN, 2.5, 3.5])
+    for one in (picture, read_image(written_back(picture))):
+        assert (*one.spacing, one.spacing_unit, one.pixels.size) == (*step, 5)
+
+
+def test_constants_and_flags_beside_a_series_are_labels(read, written_back):
+    rows = "".join(f"7001,{59000 + n},{n % 3}.5,0.1,{n % 2},40.5\n" for n in range(6))
+    picture = read("id,mjd,mag,magerr,flag,lat\n" + rows)
+    assert (picture.pixels.tolist(), picture.noise_std.tolist()) == ([0.5, 1.5, 2.5] * 2, [0.1] * 6)
+    assert "'id', 'flag', 'lat'" in picture.notes[0]
+    assert written_back(picture).read_text().splitlines()[2] == "7001,59001,1.5,2.0,1,40.5"
+    assert read("t,a\n" + "".join(f"{n},3\n" for n in range(6))).pixels.tolist() == [3] * 6
+    assert read("t,a,b\n0,1,7\n1,2,7\n").pixels.shape == (2, 2)
+
+
+def test_row_labels_without_a_header_are_left_out_but_a_ramp_is_whole(read, values):
+    def as_text(grid):
+        return "\n".join(",".join(map(str, row)) for row in grid.tolist())
+
+    for labels in (np.arange(40), 60 - 0.5 * np.arange(40)):
+        np.testing.assert_array_equal(read(as_text(np.column_stack([labels, values]))).pixels, values)
+    ramp = np.add.outer(np.arange(8.0), np.arange(9.0))
+    np.testing.assert_array_equal(read(as_text(ramp)).pixels, ramp)
+
+
+def test_a_quoted_cell_may_hold_line_breaks(read, tmp_path, refused):
+    text = 'day,"level\r\n(m)",note\r\n1,5,"a ""b""\n2,c"\r\n2,7,x\r\n3,6,y\r\n'
+    assert read(text, dataset="level (m)").pixels.tolist() == [5, 7, 6]
+    (tmp_path / "a.csv").write_text(text + "4,8x,z\n", newline="")
+    refused(tmp_path / "a.csv", "line 7: '8x'")

@@ -278,3 +278,12 @@ def test_the_alpha_of_a_bmp(tmp_path, values, valid):
     assert np.array_equal(read_image(path).observed, valid)
     Image.fromarray(np.dstack([values, values / 2, values, 0 * valid]).astype("u1")).save(path)
     assert read_image(path).observed is None
+
+
+@pytest.mark.parametrize(("scale", "notes"), [("1", 0), ("0.5", 1)])
+def test_gdals_scale_is_stated_and_not_applied(tmp_path, values, scale, notes):
+    items = f'<GDALMetadata><Item name="SCALE" sample="0" role="scale">{scale}</Item></GDALMetadata>'
+    tifffile.imwrite(tmp_path / "a.tif", values, extratags=[(42112, 2, 0, items, True)])
+    picture = read_image(tmp_path / "a.tif")
+    assert np.array_equal(picture.pixels, values)
+    assert sum(f"scale {scale}" in note for note in picture.notes) == notes

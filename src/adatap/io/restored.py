@@ -68,7 +68,9 @@ def write_restored(
         else:
             from adatap.io.writers import tiff
 
-            tiff.write(stream, _quantised(restored, like), like)
+            pixels = _quantised(restored, like)
+            halves = pixels.dtype == np.float16 and like.format != "TIFF"  # Few programs open a TIFF of these.
+            tiff.write(stream, restored.astype(np.float32) if halves else pixels, like)
     return path
 
 

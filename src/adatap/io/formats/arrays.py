@@ -20,6 +20,10 @@ Index = tuple[slice, ...]
 
 NOT_CHANNELS = "If they are not, pass channel_axis=None (--channel-axis none)."
 NOT_A_VOLUME = "If an axis holds channels, name it with channel_axis (--channel-axis)."
+_UNEVEN = (
+    "The coordinates of {} are unevenly spaced, but its values were taken as evenly spaced. "
+    "If steps are absent, add them as NaN, as xarray's reindex does."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ def arranged(array: StoredArray, request: Request) -> Opened:
     in_space = all(axis.name.lower() in ("x", "y", "z") for axis in kept_axes)
     if request.channel_axis == "auto" and channel is None and sum(n > 1 for n in size) > 2 and not in_space:
         notes += (f"Its {shape_text(shape)} values were read as one volume. {NOT_A_VOLUME}",)
+    notes += tuple(_UNEVEN.format(axis.name or "an axis") for axis in kept_axes if axis.uneven)
     dtype = np.dtype(np.uint8) if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
 
     def channels_last(values: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from adatap.io.formats import quality
 from adatap.io.formats.source import Request
 
 _ROLE_NAMES = {
-    "mask": quality.FLAG_NAMES + "|observed|missing|valid",
+    "mask": quality.MASK_NAMES,
     "noise": "|".join([*quality.NOISE_NAMES.values(), "noise"]),
     "labels": "labels?|seg|segmap|segmentation|regions?|rois?",
 }

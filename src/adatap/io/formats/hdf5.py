@@ -1,4 +1,4 @@
-"""HDF5, through h5py, and the formats that are built on it: netCDF-4, NeXus and MATLAB's version 7.3."""
+"""HDF5, through h5py, and the formats that are built on it: netCDF-4, NeXus, HyperSpy's and MATLAB's version 7.3."""
 
 import math
 import posixpath
@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.io.axes import make_axis
 from adatap.io.formats.arrays import Index, StoredArray
+from adatap.io.formats.cf import Variable, plain_attributes
 from adatap.io.formats.source import Source
-from adatap.io.formats.variables import Variable, open_variable, plain_attributes
+from adatap.io.formats.variables import open_variable
 
 _NETCDF_MARKS = ("_Netcdf4Dimid", "_Netcdf4Coordinates")
 _BOOKKEEPING = ("CLASS", "NAME", "_NCProperties", "_nc3_strict", "DIMENSION_LABELS", *_NETCDF_MARKS)
@@ -28,10 +30,11 @@ def open_array(source: Source) -> StoredArray:
         source.library("xarray", "netcdf")
         source.library("h5netcdf", "netcdf")
     variables = [
-        _nexus(replace(as_variable(name, dataset, netcdf), aliases=aliases.get(name, ())), dataset)
+        _with_hyperspy_axes(replace(as_variable(name, dataset, netcdf), aliases=aliases.get(name, ())), dataset)
         for name, dataset in datasets.items()
         if not str(plain_attributes(dataset.attrs).get("NAME")).startswith(_NO_VARIABLE)
     ]
+    variables = _as_nexus(variables, file)
     return open_variable("netCDF" if netcdf else "HDF5", variables, source.request, _attributes(file))
 
 
@@ -105,15 +108,36 @@ def _dimension(name: str, dataset: Any, axis: int, netcdf: bool) -> str:
     return ""
 
 
-def _nexus(variable: Variable, dataset: Any) -> Variable:
-    """In a NeXus group, the arrays other than the signal describe it, and `axes` names its coordinates."""
-    group = plain_attributes(dataset.parent.attrs)
-    if not isinstance(group.get("signal"), str):
+def _as_nexus(variables: list[Variable], file: Any) -> list[Variable]:
+    """A NeXus group names its `signal` and that one's `axes`, which are often links. Other arrays only describe it."""
+    folders = {posixpath.dirname(name) for variable in variables for name in (variable.name, *variable.aliases)}
+    groups = {folder: plain_attributes(file[folder or "/"].attrs) for folder in folders}
+    groups = {folder: attrs for folder, attrs in groups.items() if isinstance(attrs.get("signal"), str)}
+
+    def in_its_group(variable: Variable) -> Variable:
+        names = (variable.name, *variable.aliases)
+        name = next((name for name in names if posixpath.dirname(name) in groups), variable.name)
+        variable, group = replace(variable, name=name, aliases=names), groups.get(posixpath.dirname(name), {})
+        if group.get("signal") != posixpath.basename(name):
+            return replace(variable, secondary=True)
+        axes = [str(axis).strip(".") for axis in np.atleast_1d(group.get("axes", ()))]
+        return replace(variable, dims=tuple(axes)) if len(axes) == len(variable.shape) else variable
+
+    return [in_its_group(variable) for variable in variables] if groups else variables
+
+
+def _with_hyperspy_axes(variable: Variable, dataset: Any) -> Variable:
+    """HyperSpy describes each axis in a group beside the data. A lone axis that is not navigated is a spectrum."""
+    group, keys = dataset.parent, [f"axis-{number}" for number in range(dataset.ndim)]
+    if not all(type(group.get(key, getlink=True)).__name__ == "HardLink" for key in keys):
         return variable
-    if group["signal"] != posixpath.basename(variable.name):
-        return replace(variable, secondary=True)
-    axes = [str(name).strip(".") for name in np.atleast_1d(group.get("axes", ()))]
-    return replace(variable, dims=tuple(axes)) if len(axes) == len(variable.shape) else variable
+    described = [plain_attributes(group[key].attrs) for key in keys]
+    in_signal = [not axis.get("navigate", True) for axis in described]
+    axes = [
+        make_axis(str(axis.get("name", "")), axis.get("scale"), axis.get("units"), signal and sum(in_signal) == 1)
+        for axis, signal in zip(described, in_signal, strict=True)
+    ]
+    return replace(variable, axes=axes)
 
 
 def _attributes(owner: Any) -> Mapping[str, Any]:

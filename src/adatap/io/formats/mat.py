@@ -12,9 +12,10 @@ from scipy.io import loadmat, whosmat
 from adatap.errors import InputError
 from adatap.io.formats import hdf5
 from adatap.io.formats.arrays import Index, StoredArray, require_room
+from adatap.io.formats.cf import Variable
 from adatap.io.formats.raster import TRUNCATED
 from adatap.io.formats.source import Source, quietly
-from adatap.io.formats.variables import Variable, open_variable
+from adatap.io.formats.variables import open_variable
 
 _NUMBERS = {"logical": "bool", "single": "float32", "double": "float64"}
 _NUMBERS |= {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
@@ -48,7 +49,7 @@ def _classic_variables(source: Source) -> Iterator[Variable]:
         if kind in _NUMBERS:
             dtype = np.dtype(_NUMBERS[kind])
             yield Variable(name, shape, dtype, partial(_read, source, name, size, dtype))
-        elif kind == "struct":  # Its fields are only known once it is loaded.
+        elif kind in ("struct", "cell"):  # What they hold is only known once they are loaded.
             yield from _fields(name, _load(source, name, size))
 
 
@@ -87,5 +88,8 @@ def _fields(name: str, value: Any) -> Iterator[Variable]:
     if value.dtype.names and value.size == 1:
         for key in value.dtype.names:
             yield from _fields(f"{name}.{key}", value[key].item())
+    elif value.dtype.names or value.dtype == object:  # Several structures, or cells, numbered as MATLAB does.
+        for number, item in enumerate(value.ravel("F"), 1):
+            yield from _fields(name + (f"({number})" if value.dtype.names else f"{{{number}}}"), np.asarray(item))
     elif value.dtype.kind in "buifc":
         yield Variable(name, value.shape, value.dtype, value.__getitem__)

@@ -53,4 +53,6 @@ def _axes(header: Any, count: int) -> list[Axis]:
     for name in ("xyz"[number - 1] for number in (order if sorted(order) == [1, 2, 3] else (3, 2, 1))):
         intervals = int(header[f"m{name}"])
         axes.append(make_axis(name, float(header.cella[name]) / intervals if intervals else None, "Å"))
+    if header.ispg == 0 and header.mz == 1:  # A stack of separate images, which lie no distance apart.
+        axes[0] = Axis()
     return [Axis(), *axes][-count:]

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.io import netcdf_file
 
 from adatap.io.formats.arrays import StoredArray
+from adatap.io.formats.cf import Variable, plain_attributes
 from adatap.io.formats.source import Source
-from adatap.io.formats.variables import Variable, open_variable, plain_attributes
+from adatap.io.formats.variables import open_variable
 
 # What the netCDF library stores where nothing was written. Any byte is valid.
 _DEFAULT_FILL = {"h": -32767, "i": -2147483647, "f": 9.969209968386869e36, "d": 9.969209968386869e36}

@@ -23,7 +23,8 @@ NOISE_PLURALS: dict[NoiseKind, str] = {
     "variance": "variances",
     "weight": "weights (1 / variance)",
 }
-FLAG_NAMES = r"dq|pixeldq|mask|masks|flags?|qual|quality|bpm|badpix"
+FLAG_NAMES = r"dq|pixeldq|masks?|msk|(pix|bit)mask|flags?|flg|qual|quality|bpm|bad[ _]?pix(els?)?"
+MASK_NAMES = FLAG_NAMES + "|qc|observed|missing|valid"
 
 
 def has_word(name: str, words: str) -> bool:

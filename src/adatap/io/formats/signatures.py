@@ -1,5 +1,6 @@
 """Telling a file's format from its first bytes."""
 
+import bz2
 import gzip
 import os
 import re
@@ -15,7 +16,7 @@ UNKNOWN = f"the file is not an image of a known format. Save it as {READABLE}."
 
 #: The suffixes of images. Such a file is never read as text, and in a folder it is tried even if it is damaged.
 IMAGE_SUFFIX = re.compile(
-    r"\.(png|tiff?|jpe?g|webp|bmp|gif|p[bgpn]m|npy|fits?|fts|fz|dm[34]|mrcs?|h5|hdf5|nc4?|mat)$|\.fits?\.gz$",
+    r"\.(png|tiff?|jpe?g|webp|bmp|gif|p[bgpn]m|npy|fits?|fts|fz|dm[34]|mrcs?|h5|hdf5|nc4?|mat)$|\.fits?\.(gz|bz2)$",
     re.IGNORECASE,
 )
 
@@ -49,14 +50,17 @@ _TEXT = rb"\xff\xfe|\xfe\xff|\0\0\xfe\xff|([^\0-\x08]\0){8}|(\0[^\0-\x08]){8}|[^
 
 
 def identify(stream: BinaryIO, path: Path) -> tuple[str, BinaryIO]:
-    """The decoder for `stream`, and the stream to give it, which undoes gzip."""
+    """The decoder for `stream`, and the stream to give it, which undoes gzip and bzip2."""
     start = _start(stream)
-    if not start.startswith(b"\x1f\x8b"):
+    if start.startswith(b"\x1f\x8b"):
+        packer, unpacked = "gzip", cast(BinaryIO, gzip.GzipFile(fileobj=stream, mode="rb"))
+    elif re.match(rb"BZh\d1AY&SY", start):
+        packer, unpacked = "bzip2", cast(BinaryIO, bz2.BZ2File(stream))
+    else:
         return _decoder(start, path), stream
-    unpacked = cast(BinaryIO, gzip.GzipFile(fileobj=stream, mode="rb"))
     decoder = _decoder(_start(unpacked), path.with_suffix(""))
     if decoder not in ("fits", "mrc", "text"):
-        raise InputError("the file is compressed with gzip. Unpack it first.")
+        raise InputError(f"the file is compressed with {packer}. Unpack it first.")
     return decoder, unpacked
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from adatap.errors import InputError
 from adatap.io.axes import Axis, make_axis
 from adatap.io.formats.arrays import Index, StoredArray
+from adatap.io.formats.cf import Variable
 from adatap.io.formats.source import Source
-from adatap.io.formats.variables import Variable, open_variable
+from adatap.io.formats.variables import open_variable
 
 
 def open_array(source: Source) -> StoredArray:

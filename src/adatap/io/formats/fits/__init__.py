@@ -13,7 +13,7 @@ from adatap.io.formats.choosing import choose
 from adatap.io.formats.fits.header import axes_of, cards_of, shape_of
 from adatap.io.formats.fits.planes import Plane, entries_of, planes_of
 from adatap.io.formats.raster import TRUNCATED, Raster
-from adatap.io.formats.source import Source
+from adatap.io.formats.source import Request, Source
 
 _STORED = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 
@@ -40,15 +40,26 @@ def open_array(source: Source) -> StoredArray:
         for plane in errors:
             if part.noise_std is None:
                 part = _with_noise(part, plane, index, drizzled="NDRIZIM" in cards)
-        others = [plane.name for plane in planes if plane is not image and plane.kind in ("science", None)]
-        if others and request.dataset is None:
-            part = part.noting(
-                f"{image.name} was read, and not {', '.join(others[:9])}. Choose with dataset (--dataset)."
-            )
+        part = part.noting(*_unused(planes, image, request))
         kept = None if image.hdu is hdus[0] else primary.copy(), image.hdu.header.copy()
         return replace(part, metadata=cards, origin=replace(part.origin, name=image.name, kept=kept))
 
     return StoredArray("FITS", shape, _dtype(image.hdu.header), read, axes_of(cards, shape))
+
+
+def _unused(planes: list[Plane], image: Plane, request: Request) -> list[str]:
+    """Notes on the other images, and on errors or flags that go with none of them."""
+    notes = []
+    others = [plane.name for plane in planes if plane is not image and plane.is_image]
+    if others and request.dataset is None:
+        notes.append(f"{image.name} was read, and not {', '.join(others[:9])}. Choose with dataset (--dataset).")
+    strays = [plane.name for plane in planes if not plane.is_image and not any(map(plane.describes, planes))]
+    if strays and request.role == "image" and image.is_image:
+        notes.append(
+            f"Errors or flags in {', '.join(strays[:9])} were not used, since their name or shape is not the image's. "
+            "If they apply, save them as files for --noise-map or --missing."
+        )
+    return notes
 
 
 def _check_whole(source: Source, hdus: Any, size: int) -> None:

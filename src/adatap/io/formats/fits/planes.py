@@ -32,12 +32,18 @@ class Plane:
     family: tuple[str, int]
     alone: bool = False  # Whether all the file's other planes are errors or flags.
 
+    @property
+    def is_image(self) -> bool:
+        """Whether it holds neither errors nor flags."""
+        return self.kind in ("science", None)
+
     def describes(self, image: "Plane") -> bool:
         """Whether this holds the errors or flags of `image`. One plane of flags may serve all of a cube's."""
-        if image.kind not in ("science", None) or self.kind in ("science", None):
+        if self.is_image or not image.is_image:
             return False
-        # A plain ERR also goes with an image of another name, such as that of a chip, if it is the only one.
-        related = self.family == image.family or (self.family == ("", image.family[1]) and image.alone)
+        # A plain ERR also goes with the only image whatever its name, and so does CCD1.UNCERT with CCD1.CAL.
+        (stem, version), (image_stem, image_version) = self.family, image.family
+        related = version == image_version and (image_stem.startswith(stem) if image.alone else image_stem == stem)
         shapes = shape_of(image.hdu), shape_of(image.hdu)[-2:] if self.kind == "flags" else ()
         return related and shape_of(self.hdu) in shapes
 
@@ -54,7 +60,7 @@ def planes_of(hdus: Any) -> list[Plane]:
         version = hdu.ver + repeats[hdu.name, hdu.ver]  # Without EXTVER, the second SCI goes with the second ERR.
         repeats[hdu.name, hdu.ver] += 1
         planes.append(Plane(hdu, number, name, kind, (stem, max(version, 1))))
-    alone = sum(plane.kind in ("science", None) for plane in planes) == 1
+    alone = sum(plane.is_image for plane in planes) == 1
     return [replace(plane, alone=alone) for plane in planes]
 
 

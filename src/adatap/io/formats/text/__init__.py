@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adatap.io.axes import Axis
+from adatap.io.axes import Axis, make_axis
 from adatap.io.formats import quality
 from adatap.io.formats.arrays import Index, StoredArray
 from adatap.io.formats.raster import Raster, equal
@@ -13,14 +13,13 @@ from adatap.io.formats.text import times
 from adatap.io.formats.text.cells import Dialect, decimal_mark, is_absent, numbers, read_rows
 from adatap.io.formats.text.columns import (
     are_series,
-    counts_rows,
-    is_timed,
     refuse_doubtful,
-    time_columns,
     value_columns,
     with_errors,
+    with_labels,
 )
 from adatap.io.formats.text.table import Table, find_table
+from adatap.io.formats.text.time_columns import date_parts, is_timed, time_columns
 from adatap.io.picture import Origin
 from adatap.runtime.memory import require_memory
 
@@ -45,10 +44,9 @@ def open_array(source: Source) -> StoredArray:
     time = time_columns(table)
     if time:
         table = table._replace(body=[row for row in table.body if not all(map(is_absent, row.cells))])
-    if time and 0 not in time and counts_rows([row.cells[0] for row in table.body]):
-        table = table._replace(labels={0, *table.labels})
+        table = with_labels(table, time)
     columns = value_columns(table, time)
-    refuse_doubtful(table, dialect)
+    refuse_doubtful(table, dialect, time)
     dates = bool(time) and (len(time) > 1 or times.are_dates([row.cells[time[0]] for row in table.body]))
     numeric = columns if dates else [*time, *columns]
     cells = [row.cells[n] for row in table.body for n in numeric]
@@ -57,13 +55,7 @@ def open_array(source: Source) -> StoredArray:
     columns, errors = with_errors(table, columns, source.request) if series else (columns, [])
     timeline = _timeline(table, time, dates, decimal) if time and series else None
     sheet = Sheet(dialect._replace(decimal=decimal), table, columns, series, time, timeline)
-    values, notes = _values(sheet, columns), [*table.notes, *(timeline.notes if timeline else ())]
-    if left_out := [n for n in sorted({*table.labels, *time}) if n not in time or not timeline]:
-        notes.append(f"Columns of labels were left out: {', '.join(repr(table.names[n] or n + 1) for n in left_out)}.")
-    if not series and (empty := len(table.names) - len({*columns, *table.labels, *time})):
-        notes.append(f"{empty} empty columns were left out. Write NA for a gap.")
-    if timeline and not is_timed(table, time):
-        notes.append("Its first column was taken for the time or position of each row.")
+    values, notes = _values(sheet, columns), _notes(sheet)
 
     def read(index: Index) -> Raster:
         part = _without_no_data(Raster(values[index], notes=tuple(notes), origin=Origin(kept=sheet)), table)
@@ -72,14 +64,35 @@ def open_array(source: Source) -> StoredArray:
             part = quality.with_noise(part, Raster(_values(sheet, errors)[index]), "std", name)
         return part
 
-    axes = [timeline.axis if timeline else Axis(), Axis("columns", channels=True)] if series else []
+    if series:
+        axes = [timeline.axis if timeline else Axis(), Axis("columns", channels=True)]
+    else:
+        axes = [make_axis("", _esri_header(table).get("cellsize"))] * 2
     return StoredArray("CSV", values.shape, values.dtype, read, axes)
+
+
+def _notes(sheet: Sheet) -> list[str]:
+    table, time, timeline = sheet.table, sheet.time, sheet.timeline
+    notes = [*table.notes, *(timeline.notes if timeline else ())]
+    if left_out := [n for n in sorted({*table.labels, *time}) if n not in time or not timeline]:
+        notes.append(f"Columns of labels were left out: {', '.join(repr(table.names[n] or n + 1) for n in left_out)}.")
+    if not sheet.series and (empty := len(table.names) - len({*sheet.columns, *table.labels, *time})):
+        notes.append(f"{empty} empty columns were left out. Write NA for a gap.")
+    if timeline and not is_timed(table, time):
+        notes.append("Its first column was taken for the time or position of each row.")
+    return notes
+
+
+def _esri_header(table: Table) -> dict[str, str]:
+    """An Esri grid, as GDAL writes it, gives its cell size and its no-data value above the table."""
+    return {row.cells[0].lower(): row.cells[1] for row in table.above if len(row.cells) == 2}
 
 
 def _timeline(table: Table, time: list[int], dates: bool, decimal: str) -> times.Timeline:
     lines, name = [row.line for row in table.body], table.names[time[0]]
     if dates:
-        return times.from_dates([" ".join(row.cells[n] for n in time) for row in table.body], lines, name)
+        cells = [" ".join(row.cells[n] for n in time) for row in table.body]
+        return times.from_dates(cells, lines, name, " ".join(date_parts(table)))
     given = np.concatenate([numbers([row.cells[time[0]]], row.line, decimal) for row in table.body])
     return times.from_numbers(given, lines, name, decimal)
 
@@ -94,9 +107,7 @@ def _values(sheet: Sheet, columns: list[int]) -> np.ndarray:
 
 
 def _without_no_data(part: Raster, table: Table) -> Raster:
-    """An Esri grid, as GDAL writes it, declares its no-data value above the table."""
-    for row in table.above:
-        if len(row.cells) == 2 and row.cells[0].lower() == "nodata_value":
-            found = equal(part.samples, float(row.cells[1]))
-            part = part.without(found, f"Pixels of {row.cells[1]}, the file's no-data value, count as missing.")
-    return part
+    if (value := _esri_header(table).get("nodata_value")) is None:
+        return part
+    note = f"Pixels of {value}, the file's no-data value, count as missing."
+    return part.without(equal(part.samples, float(value)), note)

@@ -26,6 +26,7 @@ _NUMBER = re.compile(
 _GROUP_MARKS = "'\u2019 \xa0\u202f"
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?\s*([,;|\t]|$))|%|//)")
 _DECIMAL_COMMAS = re.compile(r"\s*(([+-]?\d+,\d+([eE][+-]?\d+)?|[^\s,]+)(\s+|$))+")
+_QUOTED = re.compile(r'(?<![^,;|\t\n])"(?![,;|\t\n])[^"]*(""[^"]*)*"(?![^,;|\t\n])')
 _SAMPLED_LINES = 60
 
 
@@ -62,16 +63,29 @@ def runs_one_way(cells: Sequence[str]) -> bool:
 def read_rows(data: bytes) -> tuple[list[Row], Dialect]:
     text, encoding = _decoded(data)
     ending = re.search(r"\r\n|\r|\n", text)
-    lines = re.split(r"\r*\n|\r", text.rstrip("\0\x1a").replace("\ufeff", ""))
+    numbered = _lines(text.rstrip("\0\x1a").replace("\ufeff", ""))
+    lines = list(numbered.values())
     stated = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE)  # Excel's way to name the delimiter.
     delimiter = stated[1] if stated else _delimiter(lines)
     rows = []
-    for number, line in list(enumerate(lines, 1))[bool(stated) :]:
+    for number, line in list(numbered.items())[bool(stated) :]:
         comment = _COMMENT.match(line)
         rows.append(
             Row(number, _split(line[comment.end() :] if comment else line, delimiter), comment[1] if comment else "")
         )
     return rows, Dialect(encoding, ending[0] if ending else "\n", delimiter)
+
+
+def _lines(text: str) -> dict[int, str]:
+    """The lines by their numbers. A line break in a quoted cell, as in a wrapped header, becomes a space."""
+    text = re.sub(r"\r*\n|\r", "\n", text)
+    if '"' in text:
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", "\r"), text)
+    lines, number = {}, 1
+    for line in text.split("\n"):
+        lines[number] = line.replace("\r", " ")
+        number += 1 + line.count("\r")
+    return lines
 
 
 def _decoded(data: bytes) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""What the columns of a table are: time, values, errors or labels."""
+"""What the columns of a table are: values, errors or labels."""
 
 import re
 
@@ -6,61 +6,42 @@ from adatap.errors import InputError
 from adatap.io.formats import quality
 from adatap.io.formats.choosing import Entry, choose
 from adatap.io.formats.source import Request
-from adatap.io.formats.text import times
-from adatap.io.formats.text.cells import Dialect, is_absent, is_number, runs_one_way
-from adatap.io.formats.text.table import Table
+from adatap.io.formats.text.cells import Dialect, is_absent, runs_one_way
+from adatap.io.formats.text.table import FEWEST_ROWS, MOST_SERIES, Table
+from adatap.io.formats.text.time_columns import is_timed
 
 #: What the names of a restored series' further columns end with.
 STDERR, FILLED = "_stderr", "_filled"
 
-_TIME_NAMES = r"t|x|time\w*|date\w*|datum|zeit|year|day|week|month|hour|index|sample|frame|position|distance|depth"
-_TIME_NAMES += "|wavelength|wavenumber|energy|frequency"
-_ERROR_NAMES = r"err|error|sigma|std|stdev|stderr|sd|unc|uncertainty"
-_MOST_SERIES = 4  # More columns than this are a grid, unless they have names and a time column.
+_ERROR_NAMES = r"(mag|flux|[xy])?err|error|sigma|std|stdev|stderr|sd|unc|uncertainty"
+_LABEL_NAMES = r"flags?|qc|date|doy"
 _TALL = 10  # Rows for each column, beyond which a few columns without names are series too.
 
 
-def time_columns(table: Table) -> list[int]:
-    """The columns that give each row's time or position: dates, a name that says so, or a first column that rises."""
-    names, body = (
-        [name.lower() for name in table.names],
-        [row for row in table.body if not all(map(is_absent, row.cells))],
-    )
-    if len(names) == 1:
-        return [0] if times.are_dates([row.cells[0] for row in body]) else []
-    if names[:2] == ["year", "month"] and len(names) > 2:
-        return [0, 1, 2] if names[2] == "day" and len(names) > 3 else [0, 1]
-    few = len(names) <= _MOST_SERIES + 1
-    searched = range(min(len(names), _MOST_SERIES + 1))
-    dated = [n for n in searched if times.are_dates([row.cells[n] for row in body])]
-    if 0 < len(dated) < len(searched):  # If all columns look like 202401, they are just numbers.
-        return dated[:2] if len(dated) > 1 and ":" in body[0].cells[dated[1]] else dated[:1]
-    timed = [n for n in range(len(names) if few else 1) if _names_time(names[n]) and n not in table.labels]
-    numbered = re.sub(r"\d", "", names[0]) == re.sub(r"\d", "", names[1])  # As in x_1, x_2.
-    if timed and not numbered and (timed[0] == 0 or runs_one_way([row.cells[timed[0]] for row in body])):
-        return timed[:1]
-    if _is_map(table) and not is_number(names[0]):
-        return [0]
-    labelled = bool(table.header) and (few or not names[0]) and not is_number(names[0])
-    return [0] if (labelled or len(names) <= 3) and runs_one_way([row.cells[0] for row in body]) else []
+def with_labels(table: Table, time: list[int]) -> Table:
+    """Beside a time column, numbers that measure nothing are labels: row numbers, flags, or a station's latitude."""
+    labels = set(table.labels)
+    if 0 not in time and _counts_rows([row.cells[0] for row in table.body]):
+        labels.add(0)
+    if table.header and not table.is_map() and is_timed(table, time):
+        others = [n for n in range(len(table.names)) if n not in {*labels, *time} and not _describes(table.names[n])]
+        idle = {n for n in others if _is_constant(table, n) or quality.has_word(table.names[n], _LABEL_NAMES)}
+        labels |= idle if any(table.present(n) for n in others if n not in idle) else set()
+    return table._replace(labels=labels)
 
 
-def counts_rows(cells: list[str]) -> bool:
+def _is_constant(table: Table, column: int) -> bool:
+    cells = table.present(column)
+    return len(cells) == len(table.body) >= FEWEST_ROWS and len(set(cells)) == 1
+
+
+def _describes(name: str) -> bool:
+    """Whether a column of this name holds another's errors, or says where that was filled in."""
+    return quality.has_word(name, _ERROR_NAMES) or name.endswith(FILLED)
+
+
+def _counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(number) for number in range(first, first + len(cells))] for first in (0, 1))
-
-
-def _is_map(table: Table) -> bool:
-    """Whether the columns are labelled by numbers, which makes them an axis."""
-    return len(table.names) > 3 and all(map(is_number, filter(None, table.names[1:]))) and any(table.names)
-
-
-def _names_time(name: str) -> bool:
-    return re.match(rf"({_TIME_NAMES})(?![a-z\d])", name, re.IGNORECASE) is not None
-
-
-def is_timed(table: Table, time: list[int]) -> bool:
-    """Whether the time column is certain, and not only a column that rises."""
-    return _names_time(table.names[time[0]]) or times.are_dates([row.cells[time[0]] for row in table.body])
 
 
 def value_columns(table: Table, time: list[int]) -> list[int]:
@@ -68,14 +49,18 @@ def value_columns(table: Table, time: list[int]) -> list[int]:
     columns = [n for n in range(len(table.names)) if n not in table.labels and n not in time]
     used = [n for n in columns if any(row.cells[n] for row in table.body) or (table.names[n] and not time)]
     if not any(not is_absent(row.cells[n]) for row in table.body for n in used):
+        cells = ((row.line, row.cells[n]) for row in table.body for n in sorted(table.labels) if n not in time)
+        for line, cell in cells:
+            if re.search(r"\d", cell):
+                raise InputError(f"line {line}: {cell[:40]!r} is not a number. Save the values without units.")
         raise InputError("it has no column of values. Save a grid of numbers, or a time column and a column of values.")
-    return columns if not time and len(used) > _MOST_SERIES and len(used) <= used[-1] - used[0] else used
+    return columns if not time and len(used) > MOST_SERIES and len(used) <= used[-1] - used[0] else used
 
 
-def refuse_doubtful(table: Table, dialect: Dialect) -> None:
-    """Refuse tables without a header that would be misread as two series, or as a narrow grid."""
+def refuse_doubtful(table: Table, dialect: Dialect, time: list[int]) -> None:
+    """Refuse tables that would be misread as two series, or as a narrow grid."""
     rows = [row.cells for row in table.body if any(row.cells)]
-    if table.header or len(table.names) not in (2, 3):
+    if len(table.names) not in (2, 3) or (table.header and (time or len(table.names) == 2)):
         return
     firsts, seconds = ([cells[n] for cells in rows] for n in (0, 1))
     if len(table.names) == 2:
@@ -92,7 +77,7 @@ def refuse_doubtful(table: Table, dialect: Dialect) -> None:
 def with_errors(table: Table, columns: list[int], request: Request) -> tuple[list[int], list[int]]:
     """The columns of a series that are asked for, and those of their errors if each has one."""
     names = table.names
-    described = [n for n in columns[1:] if quality.has_word(names[n], _ERROR_NAMES) or names[n].endswith(FILLED)]
+    described = [n for n in columns[1:] if _describes(names[n])]
     values = [n for n in columns if n not in described]
     following = {n: n + 1 for n in values if n + 1 in described and not names[n + 1].endswith(FILLED)}
     if request.dataset is not None:
@@ -103,6 +88,6 @@ def with_errors(table: Table, columns: list[int], request: Request) -> tuple[lis
 
 def are_series(table: Table, columns: list[int], time: list[int]) -> bool:
     """Whether each of `columns` is a series of its own, and not part of a grid."""
-    named = any(table.names[n] for n in columns) and not _is_map(table)
-    narrow = len(columns) <= _MOST_SERIES and (named or len(table.body) > _TALL * len(columns))
-    return len(columns) == 1 or narrow or (bool(time) and is_timed(table, time) and not _is_map(table))
+    named = any(table.names[n] for n in columns) and not table.is_map()
+    narrow = len(columns) <= MOST_SERIES and (named or len(table.body) > _TALL * len(columns))
+    return len(columns) == 1 or narrow or (bool(time) and is_timed(table, time) and not table.is_map())

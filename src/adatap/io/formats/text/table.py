@@ -8,6 +8,9 @@ from adatap.errors import InputError
 from adatap.io.formats.text.cells import Row, is_absent, is_number, runs_one_way
 from adatap.io.formats.text.times import is_time
 
+MOST_SERIES = 4  # More columns than this are a grid, unless they have names and a time column.
+FEWEST_ROWS = 5  # In fewer, a column may well be constant or evenly rising by chance.
+
 _NO_TABLE = "the file is not an image of a known format, but text without a row of numbers. Export it again."
 _SAMPLED_ROWS = 50
 _SUMMARY = re.compile(r"(grand )?totals?\b|sum\b|mean\b|average\b", re.IGNORECASE)
@@ -22,6 +25,14 @@ class Table(NamedTuple):
     body: list[Row]
     labels: set[int]
     notes: list[str]
+
+    def present(self, column: int) -> list[str]:
+        """The cells of a column, without its gaps."""
+        return [row.cells[column] for row in self.body if not is_absent(row.cells[column])]
+
+    def is_map(self) -> bool:
+        """Whether the columns are labelled by numbers, which makes them an axis."""
+        return len(self.names) > 3 and all(map(is_number, filter(None, self.names[1:]))) and any(self.names)
 
 
 def is_value(cell: str) -> bool:
@@ -116,16 +127,8 @@ def _header(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
     if len(rows[-1].cells) < width and (width == 2 or rows[-1].comment or any(map(is_number, rows[-1].cells))):
         return rows, []
     units = all(re.fullmatch(r"[(\[].*[)\]]|\S{0,4}", cell) for cell in rows[-1].cells)
-    count = (
-        2
-        if len(rows) > 1
-        and units
-        and width > 1
-        and all(rows[-2].cells)
-        and len(rows[-2].cells) == width
-        and not rows[-2].comment
-        else 1
-    )
+    names_above = len(rows) > 1 and len(rows[-2].cells) == width and all(rows[-2].cells) and not rows[-2].comment
+    count = 2 if width > 1 and units and names_above else 1
     return rows[:-count], rows[-count:]
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adatap.errors import InputError
-from adatap.io.axes import Axis, make_axis
+from adatap.io.axes import JITTER, Axis, make_axis
 
 _NUMERIC_DATES = [mark.join(order) for mark in "-/." for order in ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY")]
 _NAMED_DATES = ["d b Y", "d-b-Y", "d-b-y", "b d, Y", "b d Y", "b Y", "b-Y", "b-y", "Y-b-d", "d. b Y"]
@@ -33,7 +33,6 @@ _LOOKS_LIKE_TIME = re.compile(
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
-_JITTER = 0.2  # The share of a step by which a time may miss its place, as rounded times do.
 _SPARSEST = 50  # Grid points for each row, beyond which the times are taken to be uneven.
 
 
@@ -73,11 +72,14 @@ def from_numbers(times: np.ndarray, lines: Sequence[int], name: str, decimal: st
     return _timeline(places, step, make_axis(name, step, unit[1] if unit else "", channels=False), label)
 
 
-def from_dates(cells: Sequence[str], lines: Sequence[int], name: str) -> Timeline:
-    """Of the readings that fit every cell, such as day first and month first, that which gives an even series."""
+def from_dates(cells: Sequence[str], lines: Sequence[int], name: str, known: str = "") -> Timeline:
+    """Of the readings that fit every cell, such as day first and month first, that which gives an even series.
+
+    `known` is the format, if the names of the columns tell it.
+    """
     readings: list[tuple[list[datetime], str]] = []
     cells, failed = [_compact(cell) or cell for cell in cells], 0
-    for format in ("ISO", *_FORMATS):
+    for format in [known] if known else ["ISO", *_FORMATS]:
         dates: list[datetime] = []
         with suppress(ValueError):
             dates.extend(_parsed(cell, format) for cell in cells)
@@ -149,7 +151,7 @@ def _on_a_grid(times: np.ndarray, lines: Sequence[int]) -> tuple[np.ndarray, flo
     if counts.sum() > _SPARSEST * len(times):
         return ranks, None
     step, places = float(gaps.sum() / counts.sum()), np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
-    even = np.abs(times[order] - times.min() - step * places).max() <= _JITTER * step
+    even = np.abs(times[order] - times.min() - step * places).max() <= JITTER * step
     return (places[ranks], step) if even else (ranks, None)
 
 

@@ -53,6 +53,7 @@ def open_image(source: Source) -> Opened:
             image = replace(image, alpha=None if image.alpha is None else image.alpha.reshape(image.samples.shape[:-1]))
         if request.role == "image" and request.channel_axis == "auto":
             image = _with_doubts(image, first, frames=planar and tiff.is_shaped)
+        image = image.noting(*gdal.scaling_notes(first))
         origin = Origin(axes=axes, kept=calibration.kept_tags(tiff, first))
         return replace(image, metadata=calibration.metadata(tiff, first), origin=origin).noting(*found.notes)
 

@@ -1,4 +1,4 @@
-"""Where GDAL records that pixels hold no data: in tags, or in two files that it names after the image."""
+"""What GDAL records of no-data and scaling: in tags, or in two files that it names after the image."""
 
 import re
 from contextlib import suppress
@@ -47,6 +47,14 @@ def _parsed(texts: list[str], together: bool = False) -> NoData | None:
         texts = [text.strip("\0 ").replace(",", ".") for text in texts]
         return NoData(tuple(int(text) if text.lstrip("-").isdecimal() else float(text) for text in texts), together)
     return None
+
+
+def scaling_notes(page: Any) -> list[str]:
+    """GDAL and rasterio read a band as it is stored, and leave its scale and offset to the user. So does this."""
+    items = re.findall(r'role="(scale|offset)"[^>]*>([-+.\de]+)<', str(page.tags.valueof(METADATA)))
+    stated = dict.fromkeys(f"{role} {value}" for role, value in items if value != {"scale": "1", "offset": "0"}[role])
+    note = f"Values are as stored, before the file's {', '.join(stated)}. The restored TIFF keeps that scaling."
+    return [note] if stated else []
 
 
 def mask_beside(source: Source, page: Any) -> Any:
