@@ -141,6 +141,8 @@ def test_an_esri_grid_declares_its_no_data_value(read):
         ("x,y,z\n0,0,1\n0,1,2\n1,0,3\n1,1,4\n", "lines 2 and 3 have the same time"),
         ("".join(f"{x} {y} {x * y}.5\n" for y in range(5) for x in range(6)), "points of a map"),
         ("y,x,z\n" + "".join(f"{y},{x},{x * y}.5\n" for y in range(5) for x in range(6)), "points of a map"),
+        ("date,2024-01-01,2024-01-02,2024-01-03\nlevel,1,2,3\n", "transpose a table"),
+        ("year,month,day\n2024,1,1\n2024,1,2\n", "no column of values"),
         ("day,share\n1,12.5%\n2,13%\n3,11%\n", "line 2: '12.5%' is not a number. Save the values without units"),
         ("date,a\n2024-02-28,1\n2024-02-29,1\n2024-02-30,1\n", "line 4: '2024-02-30' is not a date"),
         ("Dear reader,\nthere is no table here.\n", "not an image of a known format"),
@@ -162,6 +164,7 @@ def test_a_real_series(sample_data):
     [
         ("YEAR,MO,DY", "2023,12,30|2023,12,31|2024,1,2|2024,1,3", (1, "day")),
         ("day,month,year", "30,12,2023|31,12,2023|2,1,2024|3,1,2024", (1, "day")),
+        ("year,month", "2023.0,11.0|2023.0,12.0|2024.0,2.0|2024.0,3.0", (1, "month")),
         ("year,doy", "2023,364|2023,365|2024,2|2024,3", (1, "day")),
         ("year,month,day,doy", "2024,1,1,1|2024,1,2,2|2024,1,4,4|2024,1,5,5", (1, "day")),
         ("Year,Month", "2023,Nov|2023,Dec|2024,Feb|2024,Mar", (1, "month")),

@@ -19,7 +19,7 @@ from adatap.io.formats.text.columns import (
     with_labels,
 )
 from adatap.io.formats.text.table import Table, find_table
-from adatap.io.formats.text.time_columns import date_parts, is_timed, time_columns
+from adatap.io.formats.text.time_columns import as_whole, date_parts, is_timed, time_columns
 from adatap.io.picture import Origin
 from adatap.runtime.memory import require_memory
 
@@ -91,8 +91,9 @@ def _esri_header(table: Table) -> dict[str, str]:
 def _timeline(table: Table, time: list[int], dates: bool, decimal: str) -> times.Timeline:
     lines, name = [row.line for row in table.body], table.names[time[0]]
     if dates:
-        cells = [" ".join(row.cells[n] for n in time) for row in table.body]
-        return times.from_dates(cells, lines, name, " ".join(date_parts(table)))
+        known = " ".join(date_parts(table))
+        cells = [" ".join(as_whole(row.cells[n]) if known else row.cells[n] for n in time) for row in table.body]
+        return times.from_dates(cells, lines, name, known)
     given = np.concatenate([numbers([row.cells[time[0]]], row.line, decimal) for row in table.body])
     return times.from_numbers(given, lines, name, decimal)
 

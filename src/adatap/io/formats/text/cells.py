@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adatap.errors import InputError
+from adatap.io.formats.text.times import is_time
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -174,4 +175,6 @@ def _number(cell: str, line: int, decimal: str) -> float:
     if is_number(cell) and not any(mark in plain for mark in marks) and plain.count(decimal) < 2:
         return float(plain.lower().replace(decimal, ".").replace("\u2212", "-").replace("d", "e"))
     remedy = "Use one decimal mark throughout." if is_number(cell) else "Correct it, or leave the cell empty."
+    if is_time(cell):
+        remedy += " Times belong in one column, so transpose a table that has them in a row."
     raise InputError(f"line {line}: {cell[:40]!r} is not a number. {remedy}")

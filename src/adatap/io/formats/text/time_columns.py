@@ -23,6 +23,11 @@ _DATE_PARTS = {
 }
 
 
+def as_whole(cell: str) -> str:
+    """A part of a date without the decimals that a column of floats gives it, as in 2024.0."""
+    return re.sub(r"[.,]0+$", "", cell)
+
+
 def date_parts(table: Table) -> dict[str, int]:
     """The columns of a year and its finer parts, by their formats and in that order; or none."""
     parts: dict[str, int] = {}
@@ -30,14 +35,14 @@ def date_parts(table: Table) -> dict[str, int]:
         for n, name in enumerate(table.names):
             free = format not in parts and n not in parts.values()
             if free and re.fullmatch(called, name, re.IGNORECASE):
-                cells = table.present(n)
+                cells = [as_whole(cell) for cell in table.present(n)]
                 if sum(re.fullmatch(holds, cell) is not None for cell in cells) > len(cells) / 2:
                     parts[format] = n
     if "%d" in parts:
         parts.pop("%j", None)
     date = re.match(r"%Y((%[mbB]%d|%j)(%H(%M)?)?|%[mbB])", "".join(parts))
     used = {format: n for format, n in parts.items() if date and format in date[0]}
-    return used if len(used) < len(table.names) else {}
+    return used if len(table.names) > 2 else {}
 
 
 def time_columns(table: Table) -> list[int]:

@@ -143,7 +143,7 @@ def _on_a_grid(times: np.ndarray, lines: Sequence[int]) -> tuple[np.ndarray, flo
         first, second = (lines[order[int(gaps.argmin()) + k]] for k in (0, 1))
         raise InputError(
             f"lines {first} and {second} have the same time or position. Keep one row for each; "
-            "if they are points of a map, save it as a grid."
+            "give each of several stations a column of its own, and save the points of a map as a grid."
         )
     if not gaps.size:
         return ranks, None
