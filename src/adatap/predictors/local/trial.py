@@ -44,12 +44,12 @@ def noise_in(values: np.ndarray, predictions: np.ndarray, design: Design) -> flo
     return float(min(floor, np.quantile(squares[counts > 0] / counts[counts > 0], _QUIETEST)))
 
 
-def best_weight(changes: np.ndarray, errors: np.ndarray) -> float:
+def best_weight(changes: np.ndarray, errors: np.ndarray, usual: float = _USUAL) -> float:
     """The share of `changes`, from 0 to 1, that best mends the `errors` of the predictions at hidden pixels."""
     changes, errors = changes.astype(np.float64), errors.astype(np.float64)
     if not (size := dot(changes, changes)):
         return 0.0
     slope = dot(changes, errors) / size
     variance = float(np.square(changes * (errors - slope * changes) / size).sum())
-    weight = slope + (_USUAL - slope) * variance / (variance + _SPREAD**2)
+    weight = slope + (usual - slope) * variance / (variance + _SPREAD**2)
     return min(weight, 1.0) if weight >= _LEAST else 0.0
