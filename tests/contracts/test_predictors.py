@@ -12,6 +12,7 @@ from adatap.predictors.adaptive import Adaptive
 from adatap.predictors.function import Function
 from adatap.predictors.joint import Joint
 from adatap.predictors.lasso import Lasso
+from adatap.predictors.local.predictor import Local
 from adatap.sampling.samples import Samples, Units
 from adatap.transforms.dct import DCT
 
@@ -28,6 +29,7 @@ PREDICTORS = {
     "lasso": lambda planes: Lasso(None, "vamp", 0.01, 2000),
     "lasso by FISTA": lambda planes: Lasso(8, "fista", 0.01, 2000),
     "joint": lambda planes: Joint(Adaptive(0.01, 2000), [WhiteNoise(3)]),
+    "local": lambda planes: Local(Adaptive(0.01, 2000)),
     "function": lambda planes: Function(smooth, planes, None),
 }
 pytestmark = [

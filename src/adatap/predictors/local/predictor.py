@@ -17,6 +17,7 @@ from adatap.errors import InputError
 from adatap.noise.white import WhiteNoise
 from adatap.predictors.base import Accuracy, Fit, Formula, Predictor, Refit, Restoration, Tick
 from adatap.predictors.local.passes import improved, restored_from
+from adatap.predictors.local.tiles import SIDE, block_sums
 from adatap.predictors.local.trial import best_weight, noise_in, shown_in_trial
 from adatap.predictors.restoring import denoised, restoration
 from adatap.sampling.design import design_of
@@ -106,7 +107,22 @@ class LocalFit:
         noise = self._layout.laid_back(noise) if np.ndim(noise) else noise
         guide = self._layout.to_pixels(first.restored[0])
         picture = restored_from(guide, self._pixels, self._design.observed, noise, self.noise, self._tick)
-        return restoration(self._samples, self.blend(first.restored, picture), accuracies)
+        restored = self.blend(first.restored, picture)
+        misses = (self._pixels - self._layout.to_pixels(restored[0])) * self._design.observed
+        leverage = _mean_leverage(
+            misses, self._layout.to_pixels(accuracies[0].residuals), self._design.observed * noise
+        )
+        return restoration(self._samples, restored, accuracies, leverages=[leverage])
+
+
+def _mean_leverage(misses: np.ndarray, held_out: np.ndarray, noise: np.ndarray) -> float:
+    """How closely the restored picture follows the `noise`, from its `misses` and the `held_out` residuals.
+
+    It is found tile by tile. One ratio for the whole picture would speak for its edges, which are followed closely.
+    """
+    squares, products, weights = (block_sums(each, SIDE) for each in (misses**2, misses * held_out, noise))
+    left = np.divide(squares, products, out=np.zeros_like(squares), where=products > 0)
+    return float(np.average(1 - left.clip(0, 1), weights=weights)) if weights.any() else 0.0
 
 
 class _LocalRefit:

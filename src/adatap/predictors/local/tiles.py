@@ -7,6 +7,8 @@ entries to a row. A *patch* is any 8 x 8 square, and is named by the index of it
 
 import numpy as np
 
+from adatap.transforms.bands import Grid
+
 SIDE, PIXELS, LANES = 8, 64, 16
 #: Tiles start this far apart, so that each pixel lies in four. Half of it gains 0.07 dB and takes four times as long.
 STRIDE = 4
@@ -28,6 +30,12 @@ def paired(picture: np.ndarray) -> np.ndarray:
 def offsets(rows: np.ndarray, columns: np.ndarray, pitch: int) -> np.ndarray:
     """How far apart in a flat paired picture two patches are that lie `rows` and `columns` apart."""
     return rows * pitch + 2 * columns
+
+
+def block_sums(picture: np.ndarray, side: int) -> np.ndarray:
+    """The sums over blocks of this `side` that do not overlap, in any number of dimensions."""
+    blocks = Grid([np.append(np.arange(0, n, side), n) for n in picture.shape])
+    return blocks.sums(picture.astype(np.float64, copy=False))
 
 
 def bell(width: float) -> np.ndarray:

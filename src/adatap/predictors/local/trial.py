@@ -6,9 +6,9 @@ Every sample has a share in them, hidden or not, but one so small that it biases
 import numpy as np
 
 from adatap.noise.base import Evidence
+from adatap.predictors.local.tiles import block_sums
 from adatap.runtime.reductions import dot
 from adatap.sampling.design import Design
-from adatap.transforms.bands import Grid
 from adatap.transforms.dct import DCT
 
 #: The trial hides as many samples as a fold has.
@@ -39,8 +39,7 @@ def noise_in(values: np.ndarray, predictions: np.ndarray, design: Design) -> flo
         transform.variance(errors, (1 - rate) / rate**2),
     )
     floor = Evidence(estimate, variance, dot(errors, errors) / design.count, rate).white_variance
-    blocks = Grid([np.append(np.arange(0, n, _BLOCK), n) for n in layout.image_shape])
-    squares, counts = blocks.sums(np.square(layout.to_pixels(errors))), blocks.sums(design.observed.astype(np.float32))
+    squares, counts = block_sums(np.square(layout.to_pixels(errors)), _BLOCK), block_sums(design.observed, _BLOCK)
     return float(min(floor, np.quantile(squares[counts > 0] / counts[counts > 0], _QUIETEST)))
 
 
