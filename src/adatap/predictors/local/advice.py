@@ -16,7 +16,7 @@ _BUSY = 0.25
 #: The intervals get narrower if the logarithm of the *contrast*, the busy part's squared error over the rest's, is
 #: above this. Noise hides the contrast but not the gain in sharpness, so for that the bar sinks with the share of
 #: the error that is not noise.
-_NARROWER, _SHARPER, _LEAST_SHARE = 1.0, 1.1, 0.05
+_NARROWER, _SHARPER, _LEAST_SHARE = 1.2, 1.1, 0.05
 #: The contrast must also be this many standard errors from none.
 _CERTAIN = 4
 #: A larger picture is judged by evenly spread strips with this many pixels in all.
@@ -38,7 +38,7 @@ def local_advice(result: Any) -> str | None:
         return None
     contrast = float(np.median([_log_contrast(stacks[0][c], stacks[1][c], stacks[2][c], errors[c]) for c in varied]))
     detail = max(1 - float(np.median(noises[varied] / errors[varied])) ** 2, 0)
-    if contrast <= min(_NARROWER, _SHARPER * (detail + _LEAST_SHARE)):
+    if contrast <= _SHARPER * (detail + _LEAST_SHARE):
         return None
     gain = "a sharper picture and narrower intervals" if contrast > _NARROWER else "a sharper picture"
     return f"The errors gather at edges and texture, so --predictor local would probably give {gain}; it takes longer."
