@@ -82,3 +82,20 @@ def test_the_dataset_has_the_inputs_coordinates_also_after_loading(tmp_path):
 def test_colour_without_labels_gets_default_dimensions():
     result = adatap.infer_image(np.dstack([NOISY] * 3), observed=OBSERVED, channel_axis=2, lam=9)
     np.testing.assert_array_equal(result.to_xarray().restored, result.restored)
+
+
+def test_absent_dates_and_packed_values_get_a_note():
+    days = pd.date_range("2020-01-01", periods=300)
+    series = pd.Series(np.random.default_rng(0).normal(size=300), days)
+    assert not adatap.infer_image(series, lam=1).notes
+    assert "reindex" in adatap.infer_image(series.drop(days[50:60]), lam=1).notes[0]
+    assert "scale_factor" in adatap.infer_image(FIELD.assign_attrs(scale_factor=0.01), lam=9).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("image", "remedy"),
+    [(adatap.Picture(NOISY), "Pass its .pixels"), (pd.DataFrame({"day": ["a", "b"], "x": [1, 2]}), "the index")],
+)
+def test_a_container_that_is_no_array_is_told_what_to_pass(image, remedy):
+    with pytest.raises(adatap.InputError, match=remedy):
+        adatap.infer_image(image)

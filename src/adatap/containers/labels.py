@@ -87,6 +87,25 @@ def spacing_of(labels: Labels | None, channel_axis: int | None = None) -> tuple[
     return None if None in steps else tuple(step for step in steps if step is not None)
 
 
+def notes_on(labels: Labels | None, channel_axis: int | None) -> list[str]:
+    """What the labels say that the plain array, which is what gets analysed, does not."""
+    if labels is None:
+        return []
+    notes = []
+    for axis, dim in enumerate(labels.dims):
+        values = labels.coordinates[dim].values if dim in labels.coordinates else np.zeros(0)
+        if axis != channel_axis and values.dtype.kind in "iufmM" and values.size > 2:
+            steps = np.abs(np.diff(values.astype(np.int64 if values.dtype.kind in "mM" else float)))
+            if steps.max() > 1.5 * np.median(steps):
+                notes.append(
+                    f"The steps along {dim} are uneven, but its entries were taken as evenly spaced. If some are "
+                    "absent, reindex to an even axis, so that they count as missing."
+                )
+    if labels.attributes.get("scale_factor", 1) != 1 or labels.attributes.get("add_offset", 0) != 0:
+        notes.append("The array has a scale_factor or add_offset that was not applied. Decode it for physical units.")
+    return notes
+
+
 def dataset(
     labels: Labels | None,
     pixel_arrays: Mapping[str, np.ndarray],

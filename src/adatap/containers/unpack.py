@@ -28,6 +28,10 @@ def unpack(name: str, value: Any) -> Unpacked:
         advice = " To read a file, use adatap.read_image." if array.ndim == 0 else ""
         if is_a(value, "scipy.sparse", "sparray", "spmatrix"):
             advice = " Convert it with .toarray()."
+        elif is_a(value, "pandas", "DataFrame"):
+            advice = " Make a column of dates or names the index, or drop it."
+        elif array.ndim == 0 and (part := next((each for each in ("pixels", "data") if hasattr(value, each)), None)):
+            advice = f" Pass its .{part}."
         raise InputError(
             f"{name} must be an array of real numbers; got {type(value).__name__} of {array.dtype}.{advice}"
         )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from adatap.containers.alignment import aligned
-from adatap.containers.labels import labels_of
+from adatap.containers.labels import labels_of, notes_on
 from adatap.errors import InputError, emit
 from adatap.imaging import inputs
 from adatap.imaging.by_design import by_design
@@ -100,7 +100,7 @@ def infer_image(
     pixels, marked = inputs.checked_pixels(image)
     channel_axis = inputs.checked_channel_axis(channel_axis, pixels.ndim)
     planes = channels_of(pixels, channel_axis)
-    count = len(planes)
+    count, labels = len(planes), labels_of(image)
 
     def require_room(design: str) -> None:
         needed = bytes_needed(pixels.shape, pixels.dtype, channel_axis, options, design)
@@ -123,9 +123,11 @@ def infer_image(
             channels = by_design(recording, designs * (count // len(designs)), options, progress)
         else:
             channels = by_model(recording, options, progress)
+        about_labels = notes_on(labels, channel_axis)
         for c, channel in enumerate(channels):
             about_values = value_warnings(planes[c], masks[c % len(masks)])
             channel.warnings[:0] = about_masks[c % len(about_masks)] + about_values + about_noise
+            channel.notes += about_labels
     result = combined(
         channels,
         channel_axis,
@@ -133,7 +135,7 @@ def infer_image(
         sampling=name,
         _noise_estimated=given_noise.estimated,
         _probabilities=joined([design.probabilities for design in designs] or [None], channel_axis, count),
-        _labels=labels_of(image),
+        _labels=labels,
     )
     progress(1.0)
     emit(result.warnings)
