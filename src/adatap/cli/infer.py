@@ -82,9 +82,7 @@ def infer(
     correction: Annotated[
         str, Option(metavar="fdr_bh|fdr_by|holm|bonferroni|none", help="The correction for multiple testing.")
     ] = "fdr_bh",
-    predictor: Annotated[
-        str | None, Option(metavar="local", help="Predict each pixel from its surroundings, instead of the spectrum.")
-    ] = None,
+    predictor: options.Predictor = None,
     shrinkage: options.Shrinkage = "auto",
     lam: options.Lam = None,
     calibrate: options.Calibrate = None,
@@ -155,7 +153,8 @@ def _result_lines(outcome: "Outcome") -> Iterator[str]:
     yield f"  {summary['rests_on']} (guarantee: {summary['guarantee']})"
     source = summary["noise_source"]
     penalty = "" if summary["lam"] is None else f", lam {figures(summary['lam'])}"
-    yield f"  {summary['shrinkage']} shrinkage{penalty}; noise std {figures(summary['noise_std'])} ({source})"
+    method = "local predictor" if summary["shrinkage"] == "local" else f"{summary['shrinkage']} shrinkage"
+    yield f"  {method}{penalty}; noise std {figures(summary['noise_std'])} ({source})"
     yield (
         f"  median standard error {figures(summary['median_stderr'])}; {summary['significant']:,} of "
         f"{summary['coefficients']:,} coefficients significant at {settings['alpha']:g} "
@@ -165,6 +164,8 @@ def _result_lines(outcome: "Outcome") -> Iterator[str]:
         yield _region_line(region, settings["level"])
     for note in summary["notes"]:
         yield f"  note: {note}"
+    if advice := summary.get("advice"):
+        yield f"  advice: {advice}"
     yield f"Wrote {', '.join(summary['files'])} and summary.json to {outcome.folder}"
 
 
@@ -190,6 +191,8 @@ def _batch_lines(outcomes: list["Outcome"], output: Path) -> Iterator[str]:
     for sentence, guarantee in {o.summary.get("rests_on"): o.summary.get("guarantee") for o in outcomes}.items():
         if sentence:
             yield f"{guarantee}: {sentence}"
+    if advised := [outcome for outcome in outcomes if outcome.summary.get("advice")]:
+        yield f"advice for {len(advised):,} of them, such as {_name(advised[0])}: {advised[0].summary['advice']}"
     if tables := (read_summary(output) or {}).get("passed_over"):
         more = f" and {len(tables) - 1:,} more" if len(tables) > 1 else ""
         yield f"Passed over, as text that holds no image: {tables[0]}{more}"

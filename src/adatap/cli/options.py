@@ -30,6 +30,13 @@ Shrinkage = Annotated[
         "auto is adaptive unless --lam is given.",
     ),
 ]
+Predictor = Annotated[
+    str | None,
+    Option(
+        metavar="local",
+        help="Adapt to edges and texture from place to place: a sharper picture and narrower intervals, but slower.",
+    ),
+]
 Calibrate = Annotated[
     bool | None,
     Option(

@@ -40,6 +40,7 @@ def simulate(
         Option("--estimate-noise", help="Make each repeat estimate the noise level instead of knowing it."),
     ] = False,
     level: options.Level = 0.95,
+    predictor: options.Predictor = None,
     shrinkage: options.Shrinkage = "auto",
     lam: options.Lam = None,
     calibrate: options.Calibrate = None,
