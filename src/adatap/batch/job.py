@@ -12,7 +12,7 @@ import numpy as np
 
 from adatap.batch.digests import digest
 from adatap.batch.inputs import Inputs, checked_header, read_inputs
-from adatap.batch.measurements import label_rows, spectrum_rows
+from adatap.batch.measurements import label_rows, spectrum_of, spectrum_rows
 from adatap.batch.regions import region_rows
 from adatap.batch.settings import Settings
 from adatap.errors import InputError, silenced
@@ -86,7 +86,7 @@ def run_job(
         regions, doubts = region_rows(result, given.regions, settings.level)
         with silenced() as further:
             measured = None if given.labels is None else result.measure_regions(given.labels)
-            spectrum = spectrum_rows(result, given.picture, settings.level)
+            spectrum = spectrum_of(result, given.picture)
         warnings = (*result.warnings, *doubts, *further)
         enforce_strictness(job, settings, warnings)
         result.save(staging / RESULT)
@@ -97,12 +97,14 @@ def run_job(
         significant = write_coefficients(
             staging / TABLE, result, chosen, level=settings.level, channel_axis=result.channel_axis
         )
-        write_table(staging / SPECTRUM, spectrum)
+        write_table(staging / SPECTRUM, spectrum_rows(spectrum, given.picture.spacing_unit, settings.level))
         if measured is not None:
             write_table(staging / REGIONS, label_rows(measured, settings.level), digits=_DIGITS_OF_SUMS)
         progress(0.9)
         if settings.report:
-            _write_report(staging / REPORT, job, given, result, settings, regions, measured)
+            _write_report(
+                staging / REPORT, job, given, result, settings, regions=regions, measured=measured, spectrum=spectrum
+            )
         progress(1.0)
         content = {
             "input": {"path": job.path.absolute(), "page": job.page, **_facts(given), "sha256": fingerprint},
@@ -147,8 +149,7 @@ def _write_report(
     given: Inputs,
     result: "ImageResult",
     settings: Settings,
-    regions: list[dict[str, Any]],
-    measured: dict[str, np.ndarray] | None,
+    **measurements: Any,
 ) -> None:
     unit = given.picture.spacing_unit
     with _drawing:
@@ -163,8 +164,7 @@ def _write_report(
             alpha=settings.alpha,
             correction=settings.correction,
             notes=given.notes,
-            regions=regions,
-            measured=measured,
+            **measurements,
             spacing=given.picture.spacing if unit else None,
             spacing_unit=unit,
         )

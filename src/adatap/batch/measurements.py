@@ -10,6 +10,7 @@ from adatap.results.result import normal_quantile
 
 if TYPE_CHECKING:
     from adatap.results.image import ImageResult
+    from adatap.results.power_spectrum import PowerSpectrum
 
 
 def label_rows(measured: Mapping[str, np.ndarray], level: float) -> list[dict[str, Any]]:
@@ -23,12 +24,17 @@ def label_rows(measured: Mapping[str, np.ndarray], level: float) -> list[dict[st
     return list(_rows({name: measured[name] for name in ("label", "area")}, columns))
 
 
-def spectrum_rows(result: "ImageResult", picture: Picture, level: float) -> list[dict[str, Any]]:
-    """A row for each band and channel. Frequencies are physical if the file measures all axes in one unit."""
+def spectrum_of(result: "ImageResult", picture: Picture) -> "PowerSpectrum | None":
+    """Frequencies are physical if the file measures all axes in one unit. A single pixel has none."""
     if result.estimate.size == (1 if result.channel_axis is None else result.estimate.shape[-1]):
-        return []  # A single pixel has no frequencies.
-    unit = picture.spacing_unit
-    spectrum = result.power_spectrum(spacing=picture.spacing if unit else None)
+        return None
+    return result.power_spectrum(spacing=picture.spacing if picture.spacing_unit else None)
+
+
+def spectrum_rows(spectrum: "PowerSpectrum | None", unit: str | None, level: float) -> list[dict[str, Any]]:
+    """A row for each band and channel."""
+    if spectrum is None:
+        return []
     low, high = spectrum.conf_int(level)
     edges, label = spectrum.edges, f"cycles/({unit})" if unit and "/" in unit else f"cycles/{unit or 'pixel'}"
     bands = {"frequency_low": edges[:-1], "frequency_high": edges[1:], "unit": [label] * (len(edges) - 1)}

@@ -75,6 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _own_the_process() -> None:
     atexit.register(gc.freeze)  # A last collection of numba's objects would take a tenth of a short run.
+    gc.set_threshold(20_000)  # Imports make objects by the hundred thousand, and hardly any garbage.
     # Dask would print a traceback beside our one line about a lost scheduler.
     logging.getLogger("distributed.client").disabled = not os.environ.get("ADATAP_DEBUG")
 

@@ -75,6 +75,9 @@ def draw(subject: Subject, kind: str) -> Figure:
     figure = _Figure(figsize=(4.8, 3.9), dpi=150, layout="constrained" if kind == "largest" else None)
     axes = figure.add_subplot()
     KINDS[kind](axes, subject)
+    titled: list[Any] = [axes, *axes.child_axes]
+    for each in titled:  # Left to find its own height, a title lays out every tick again.
+        each.set_title(each.get_title(), y=1)
     if kind != "largest":
         figure.set_layout_engine("none")
         left, right = (0.14, 0.79) if axes.child_axes else (0.17, 0.96)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from adatap.report.subject import Subject
 from adatap.report.views import Grid, Layout, cell_means, cell_samples
@@ -22,7 +22,7 @@ _MISSING = (0.2, 0.3, 0.6)
 def plain_ticks(axis: Any) -> None:
     """Label a logarithmic axis without mathtext, which is slow to start and not thread-safe."""
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())  # There would be dozens, and ticks are slow to make.
 
 
 def observed(axes: Axes, subject: Subject, grid: Grid | None = None) -> None:

@@ -10,6 +10,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from adatap.runtime.threads import parallel_map
+
 #: Twelve figures of this size, a third larger in base64, keep the page under 5 MB.
 _FIGURE_BYTES = 300_000
 
@@ -75,16 +77,22 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return box("table", "<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>")
 
 
-def picture(figure: Figure, caption: str) -> str:
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
-    kind, data = _encoded(image)
-    return (
+def pictures(figures: Sequence[Figure], captions: Sequence[str]) -> list[str]:
+    """They are drawn in turn, since matplotlib is not thread-safe, and compressed in parallel."""
+    images = [_drawn(figure) for figure in figures]
+    encoded = parallel_map(lambda index: _encoded(images[index]), len(images))
+    return [
         f'<figure><img alt="{html.escape(figure.axes[0].get_title())}" width="{image.width}" '
         f'height="{image.height}" src="data:image/{kind};base64,{base64.b64encode(data).decode()}">'
         f"{text('figcaption', caption)}</figure>"
-    )
+        for figure, caption, image, (kind, data) in zip(figures, captions, images, encoded, strict=True)
+    ]
+
+
+def _drawn(figure: Figure) -> Image.Image:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
 
 
 def _encoded(image: Image.Image) -> tuple[str, bytes]:

@@ -14,6 +14,7 @@ from adatap.report.maps import DETAIL
 from adatap.report.markup import box, bullets, text
 from adatap.report.subject import Subject
 from adatap.report.views import sample
+from adatap.results.power_spectrum import PowerSpectrum
 from adatap.results.result import Result
 from adatap.runtime.files import atomic_write
 
@@ -42,6 +43,7 @@ def write_report(
     measured: Mapping[str, Any] | None = None,
     spacing: Any = None,
     spacing_unit: str | None = None,
+    spectrum: PowerSpectrum | None = None,
 ) -> None:
     """Write the report on a result of `infer_image` to `path`, atomically, as one HTML file.
 
@@ -54,6 +56,7 @@ def write_report(
         returns them, and perhaps a "channel".
     measured : what `measure_regions` returned, for more rows of that table. The first 100 regions are shown.
     spacing, spacing_unit : the size of a pixel and its unit, such as "nm", for the power spectrum.
+    spectrum : what `power_spectrum` returned for that `spacing`, to show in place of computing it again.
     """
     subject = Subject(result, image, level, alpha, correction, spacing, spacing_unit)
     if not subject.is_image:
@@ -65,6 +68,10 @@ def write_report(
         isinstance(measured, Mapping) and measured.keys() >= {"label", "mean", "mean_stderr"}
     ):
         raise InputError("measured must be the dictionary that measure_regions returns.")
+    if spectrum is not None:
+        if not isinstance(spectrum, PowerSpectrum) or spectrum.power[0].size != subject.layout.channels:
+            raise InputError("spectrum must be what this result's power_spectrum returns.")
+        subject.power_spectrum = spectrum
     parts = [
         verdict(result.warnings),
         text(
@@ -122,7 +129,7 @@ def _per_channel(values: Any) -> str:
 
 
 def _figures(subject: Subject, captions: Mapping[str, str], *more: str) -> str:
-    pictures = (markup.picture(draw(subject, kind), caption) for kind, caption in captions.items())
+    pictures = markup.pictures([draw(subject, kind) for kind in captions], list(captions.values()))
     return box("grid", *pictures, *more)
 
 

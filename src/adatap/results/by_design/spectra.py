@@ -9,6 +9,7 @@ residuals with random signs, plus drawn noise.
 import numpy as np
 
 from adatap.debias.variance import power_sums, sampling_variance, small_sample_factor
+from adatap.noise.white import WhiteNoise
 from adatap.results.by_design.fitted import Fitted
 from adatap.runtime.jit import kernel
 from adatap.runtime.threads import over_chunks
@@ -38,6 +39,10 @@ def changes(part: np.ndarray, own: np.ndarray, errors: np.ndarray, shares: np.nd
     return total
 
 
+def sum_of_squares(values: np.ndarray) -> float:
+    return float(np.concatenate(over_chunks(power_sums, (values.reshape(-1, values.shape[-1]),)))[:, 0].sum())
+
+
 def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     design, layout = fitted.design, fitted.design.layout
 
@@ -61,16 +66,18 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
     estimate, own = (fitted.estimate / unit).astype(np.float32, order="C"), errors * (odds + 0.5)
     groups = np.arange(layout.groups)[:, None] * count + layout.laid_out(bands).reshape(layout.groups, -1)
     shares = np.bincount(groups.reshape(-1), minlength=layout.groups * count).reshape(-1, count) / groups.shape[1]
-    part = np.empty(bands.shape, np.float32)
+    part, small_bands = np.empty(bands.shape, np.float32), bands.astype(np.min_scalar_type(count))
     del groups
 
     def first_order(coefficients: np.ndarray, own: np.ndarray, band: int) -> np.ndarray:
         """The variances from sampling and from noise. `own` is what a sample must not count of itself."""
-        over_chunks(keep_band, [array.reshape(-1) for array in (coefficients, bands, part)], band)
+        over_chunks(keep_band, [array.reshape(-1) for array in (coefficients, small_bands, part)], band)
         a, b, e = (each.reshape(layout.groups, -1) for each in (layout.to_samples(idct(part, part)), own, weighted))
         [(second, fourth)] = power_sums(changes(a, b, e, shares[:, band].astype(np.float32))[None])
+        # For white noise a kernel is several times as fast, and this runs twice for each band.
+        of_noise = noise.mean * sum_of_squares(part) if isinstance(noise, WhiteNoise) else noise.of_sum(part)
         allowance = small_sample_factor(second**2 / fourth, design.count / layout.groups, design) if fourth else 1
-        return np.array([second * allowance * factors[band], 4 * noise.of_sum(part)])
+        return np.array([second * allowance * factors[band], 4 * of_noise])
 
     stderr = np.zeros(count)
     for band in np.flatnonzero(sizes).tolist():
