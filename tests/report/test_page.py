@@ -92,6 +92,14 @@ def test_what_people_publish_comes_before_single_coefficients(tmp_path):
     assert "b" not in page.tags
 
 
+def test_a_given_spectrum_is_shown(tmp_path):
+    result = fitted(data.camera()[:64, 200:264])
+    write_report(result, tmp_path / "report.html", spectrum=result.power_spectrum([0.1, 0.25, 0.45]))
+    assert "0.25 to 0.45" in Page(tmp_path / "report.html").texts
+    with pytest.raises(InputError, match="spectrum must be"):
+        write_report(result, tmp_path / "report.html", spectrum=[1, 2])
+
+
 def test_a_fixed_mask_is_said_to_rest_on_a_model(tmp_path):
     image = data.camera()[:64, 200:264].astype(float)
     image[20:26, 30:36] = np.nan

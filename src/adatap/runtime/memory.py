@@ -22,7 +22,7 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     zeros = aligned_empty(shape, dtype)
-    zeros.fill(0)
+    zeros.reshape(-1).view(np.uint8).fill(0)  # Bytes are filled the fastest.
     return zeros
 
 

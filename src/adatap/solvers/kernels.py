@@ -63,6 +63,16 @@ def soft_threshold(u: np.ndarray, out: np.ndarray, threshold: float) -> int:
 
 
 @kernel
+def soft_threshold_in_place(out: np.ndarray, threshold: float) -> int:
+    """`soft_threshold` on one array. Given the same array twice, that kernel finds an overlap and cannot vectorise."""
+    active = 0
+    for i in range(out.size):
+        active += _magnitude(out[i]) > threshold
+        out[i] -= _clip(out[i], threshold)
+    return active
+
+
+@kernel
 def vamp_change(
     u: np.ndarray,
     out_v: np.ndarray,

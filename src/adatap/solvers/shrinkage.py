@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from adatap.runtime.threads import sum_chunks
-from adatap.solvers.kernels import segmented_vamp_change, soft_threshold, vamp_change
+from adatap.solvers.kernels import segmented_vamp_change, soft_threshold_in_place, vamp_change
 
 #: A fitted shrinkage keeps its mean derivative below this share of the sampling rate. At 1 the fit
 #: interpolates the data, and leaves no residuals to measure its error by.
@@ -124,8 +124,10 @@ class SoftThreshold:
     def apply(self, u: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Threshold `u` into `out`, which may be `u`. Returns each group's true fraction of non-zeros."""
         groups = len(self.threshold)
-        rows = zip(u.reshape(groups, -1), out.reshape(groups, -1), self._thresholds(u.dtype), strict=True)
-        return np.array([sum_chunks(soft_threshold, (a, b), t) / a.size for a, b, t in rows])
+        if out is not u:
+            out[...] = u
+        rows = zip(out.reshape(groups, -1), self._thresholds(u.dtype), strict=True)
+        return np.array([sum_chunks(soft_threshold_in_place, (row,), t) / row.size for row, t in rows])
 
 
 def _mean_derivatives(sample: np.ndarray, entries: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adatap.operators.base import Measurements
-from adatap.runtime.memory import aligned_empty
+from adatap.runtime.memory import aligned_copy, aligned_empty, aligned_zeros
 from adatap.runtime.threads import over_chunks
 from adatap.solvers.kernels import add_scaled
 from adatap.solvers.shrinkage import Shrinkage
@@ -49,8 +49,8 @@ def vamp(
     `start` is a first `v`, and is left unchanged. A `frozen` shrinkage skips (2). `tick` is called each iteration.
     `first_length` replaces the cautious length of the first step.
     """
-    u, v, change = (aligned_empty((data.size,), data.dtype) for _ in range(3))
-    v[:], change[:] = 0 if start is None else start, 0
+    u, change = aligned_empty((data.size,), data.dtype), aligned_zeros((data.size,), data.dtype)
+    v = aligned_zeros(u.shape, u.dtype) if start is None else aligned_copy(start.astype(u.dtype, copy=False))
     control, real = Control(data, tol, shrinkage.period, frozen), np.finfo(data.dtype).dtype.type
     if first_length is not None:
         control.damping.length = first_length
