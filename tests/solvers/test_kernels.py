@@ -20,7 +20,8 @@ def soft(u, threshold):
 def test_soft_threshold(size, threshold):
     u, out = arrays(2, size)
     assert kernels.soft_threshold(u, out, threshold) == np.count_nonzero(soft(u, threshold))
-    assert kernels.soft_threshold_in_place(same := u.copy(), threshold) == np.count_nonzero(out)
+    same = u.copy()
+    assert kernels.soft_threshold_in_place(same, threshold) == np.count_nonzero(out)
     np.testing.assert_array_equal(same, out)
     np.testing.assert_array_equal(out, soft(u, threshold))
 

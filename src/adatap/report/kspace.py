@@ -63,7 +63,7 @@ def write_kspace_report(
         markup.facts(facts.items()),
         *([text("h2", "Notes"), bullets(notes)] if notes else []),
         text("h2", "Pictures"),
-        box("grid", *(markup.picture(*each) for each in _figures(result, level, percent))),
+        box("grid", *markup.pictures(list(_figures(result, level, percent)))),
         *([text("h2", "Regions"), markup.table(head, rows)] if rows else []),
         text("h2", "What the intervals mean"),
         bullets(

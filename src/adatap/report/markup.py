@@ -77,15 +77,15 @@ def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return box("table", "<table>", *(f"<tr>{line}</tr>" for line in lines), "</table>")
 
 
-def pictures(figures: Sequence[Figure], captions: Sequence[str]) -> list[str]:
+def pictures(captioned: Sequence[tuple[Figure, str]]) -> list[str]:
     """They are drawn in turn, since matplotlib is not thread-safe, and compressed in parallel."""
-    images = [_drawn(figure) for figure in figures]
+    images = [_drawn(figure) for figure, _ in captioned]
     encoded = parallel_map(lambda index: _encoded(images[index]), len(images))
     return [
         f'<figure><img alt="{html.escape(figure.axes[0].get_title())}" width="{image.width}" '
         f'height="{image.height}" src="data:image/{kind};base64,{base64.b64encode(data).decode()}">'
         f"{text('figcaption', caption)}</figure>"
-        for figure, caption, image, (kind, data) in zip(figures, captions, images, encoded, strict=True)
+        for (figure, caption), image, (kind, data) in zip(captioned, images, encoded, strict=True)
     ]
 
 

@@ -129,7 +129,7 @@ def _per_channel(values: Any) -> str:
 
 
 def _figures(subject: Subject, captions: Mapping[str, str], *more: str) -> str:
-    pictures = markup.pictures([draw(subject, kind) for kind in captions], list(captions.values()))
+    pictures = markup.pictures([(draw(subject, kind), caption) for kind, caption in captions.items()])
     return box("grid", *pictures, *more)
 
 

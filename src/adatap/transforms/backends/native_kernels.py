@@ -10,23 +10,26 @@ import numpy as np
 from adatap.runtime.jit import kernel
 from adatap.transforms.backends.simd import lanes, load, splat, store, transpose
 
+#: So many slots take 32 kB, and fit in the fastest cache.
+_CACHED_SLOTS = 256
+
 
 @kernel
-def _fft(z: np.ndarray, length: int, radices: np.ndarray, twiddles: np.ndarray, spare: int) -> None:
-    """Decimation in time, in place: digit-reversed slots in, natural order out.
+def _stages(
+    z: np.ndarray, start: int, end: int, span: int, radices: np.ndarray, twiddles: np.ndarray, spare: int
+) -> int:
+    """Some stages of `_fft`, on the offsets from `start` to `end`. Returns how many `twiddles` they used.
 
     `twiddles` holds, stage by stage, the factors of each butterfly's inputs, and for an odd radix then the
     roots of unity. The slots from offset `spare` on are free for an odd butterfly's sums and differences.
     """
     im = lanes(z)
     slot = 2 * im
-    end = length * slot
-    span = slot
     table = 0
     for stage in range(len(radices)):
         radix = radices[stage]
         roots = table + 2 * (radix - 1) * (span // slot)
-        for group in range(0, end, span * radix):
+        for group in range(start, end, span * radix):
             t = table
             for a in range(group, group + span, slot):
                 ar, ai = load(z, a), load(z, a + im)
@@ -102,6 +105,23 @@ def _fft(z: np.ndarray, length: int, radices: np.ndarray, twiddles: np.ndarray, 
                 t += 2 * (radix - 1)
         table = roots + (2 * (radix // 2) ** 2 if radix % 2 else 0)
         span *= radix
+    return table
+
+
+@kernel
+def _fft(z: np.ndarray, length: int, radices: np.ndarray, twiddles: np.ndarray, spare: int) -> None:
+    """Decimation in time, in place: digit-reversed slots in, natural order out.
+
+    The early stages mix only near slots, so they are done one piece at a time, while it is in the fastest cache.
+    """
+    slot = 2 * lanes(z)
+    early, piece, used = 0, slot, 0
+    while early < len(radices) and piece * radices[early] <= _CACHED_SLOTS * slot:
+        piece *= radices[early]
+        early += 1
+    for start in range(0, length * slot, piece):
+        used = _stages(z, start, start + piece, slot, radices[:early], twiddles, spare)
+    _stages(z, 0, length * slot, piece, radices[early:], twiddles[used:], spare)
 
 
 @kernel
