@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from adatap.io.images import read_image as read_image
     from adatap.io.masks import read_mask as read_mask
     from adatap.io.picture import Picture as Picture
-    from adatap.io.results import load as load
     from adatap.kspace.fid import infer_fid as infer_fid
     from adatap.kspace.infer import infer_kspace as infer_kspace
+    from adatap.large.infer import infer_large as infer_large
+    from adatap.large.load import load as load
+    from adatap.large.result.result import LargeResult as LargeResult
     from adatap.noise.correlated import CorrelatedNoise as CorrelatedNoise
     from adatap.noise.poisson import PoissonNoise as PoissonNoise
     from adatap.operators.adapters import as_operator as as_operator
@@ -50,6 +52,7 @@ _HOMES = {
     "Fit": "solvers.fit",
     "ImageResult": "results.image",
     "KspaceResult": "results.fourier.kspace",
+    "LargeResult": "large.result.result",
     "MaskedDCT": "operators.masked_dct",
     "MaskedFourier": "operators.masked_fourier",
     "OrthogonalSketch": "operators.sketch",
@@ -63,10 +66,11 @@ _HOMES = {
     "infer_files": "batch.infer_files",
     "infer_image": "imaging.infer",
     "infer_kspace": "kspace.infer",
+    "infer_large": "large.infer",
     "lasso": "solvers.lasso",
     "lasso_path": "regression.path",
     "line_mask": "sampling.masks",
-    "load": "io.results",
+    "load": "large.load",
     "pixel_mask": "sampling.masks",
     "plot": "report.figures",
     "probability_mask": "sampling.masks",

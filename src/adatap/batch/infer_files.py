@@ -1,5 +1,6 @@
 """Inference on image files: one or many, here or on a cluster."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -11,6 +12,7 @@ from typing import Any
 from adatap.batch.finding import find_images, is_folder
 from adatap.batch.inputs import checked_header
 from adatap.batch.job import Job, job_bytes
+from adatap.batch.large_job import pixel_limit, why_large
 from adatap.batch.planning import BATCH_TABLE, plan_jobs
 from adatap.batch.resume import Outcome, Work, failure, require_same_settings
 from adatap.batch.settings import Settings, as_paths
@@ -66,6 +68,7 @@ def infer_files(
     strict: bool = False,
     force: bool = False,
     max_pixels: int | None = MAX_PIXELS,
+    memory_limit: float | str | None = None,
     threads: int | None = None,
     client: Any = None,
     scheduler: str | None = None,
@@ -96,6 +99,8 @@ def infer_files(
     report : whether to write ``report.html``.
     strict : whether an image with a warning fails, and gets no result.
     force : whether to redo and replace earlier results.
+    memory_limit : take each image tile by tile within this many bytes, by `infer_large`, into ``result.zarr``. An
+        image that would not fit in memory is taken so anyway.
     threads : the total on this machine (all cores by default), or for each task on a cluster (one).
     client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see the same paths.
     progress : called with the fraction done.
@@ -135,16 +140,16 @@ def _check_companions(settings: Settings, page: int | None) -> None:
     """A bad mask or map is one error, not one for each image."""
     for name, path in settings.files().items():
         role = _ROLES.get(name, "mask")
-        checked_header(path, page, settings.max_pixels, role=role, beside=settings.dataset)
+        checked_header(path, page, pixel_limit(path, settings), role=role, beside=settings.dataset)
 
 
 def _run_one(
     job: Job, settings: Settings, force: bool, executor: Executor, progress: Callable[[float], None]
 ) -> Outcome:
     work = Work((job,), settings, force, resume=False)
-    if executor.local:
+    if executor.local or why_large(job, settings):
         with thread_limit(executor.threads), silenced():
-            return work.run(job, progress)
+            return work.run(job, progress, executor)
     with writable(job.folder), executor.run(work.remote(job.folder), 1) as results:
         [(_, outcome)] = results
     return replace(outcome, path=job.path, folder=job.folder)
@@ -189,11 +194,12 @@ def _run_many(
 
 def _largest_need(jobs: Sequence[Job], settings: Settings) -> float:
     """The memory of the largest job that will be attempted. Of a stack, the first page speaks for all."""
-    needs = [0.0]
+    needs, available = [0.0], available_memory()
     for path, page in {job.path: job.page for job in reversed(jobs)}.items():
         with suppress(Exception):  # Whatever is wrong with the file, its own job reports it.
+            if why_large(Job(path, page, Path()), settings):
+                return math.inf  # Its tiles use all the cores, and the memory that it is allowed.
             needs.append(job_bytes(checked_header(path, page, settings.max_pixels, **settings.request()), settings))
-    available = available_memory()
     return max(need for need in needs if need <= available)
 
 

@@ -34,7 +34,7 @@ def _weights(regions: Sequence[tuple[str, np.ndarray]]) -> Iterator[tuple[str, n
 
 
 def _mean_of(marked: np.ndarray) -> np.ndarray:
-    return marked / np.count_nonzero(marked)
+    return marked / int(np.count_nonzero(marked))
 
 
 def _rows(result: "ImageResult", name: str, weights: np.ndarray, level: float) -> list[dict[str, Any]]:

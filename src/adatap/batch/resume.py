@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from adatap.batch.job import REPORT, Job, enforce_strictness, run_job
+from adatap.batch.large_job import STORE, run_large_job, why_large
 from adatap.batch.settings import Settings
 from adatap.errors import InputError
 from adatap.io.folder import Earlier
+from adatap.io.formats.signatures import is_zarr
 from adatap.io.summary import intact_files, read_summary
+from adatap.parallel.executor import Executor
 from adatap.parallel.failures import describe
 from adatap.parallel.tasks import checkpoint
 
@@ -72,12 +75,16 @@ class Work:
                 raise
             return failure(self.jobs[index], error)
 
-    def run(self, job: Job, progress: Callable[[float], None]) -> Outcome:
+    def run(self, job: Job, progress: Callable[[float], None], executor: Executor | None = None) -> Outcome:
+        """An `executor` is for the tiles of a large image."""
         earlier: Earlier = "replace" if self.force else "set aside" if self.resume else "refuse"
         if earlier == "set aside" and (summary := self._finished(job)) is not None:
             enforce_strictness(job, self.settings, tuple(summary["warnings"]))
             return Outcome(job.path, job.page, job.folder, "skipped", summary=summary)
-        summary = run_job(job, self.settings, earlier, self.inputs, progress)
+        if reason := why_large(job, self.settings):
+            summary = run_large_job(job, self.settings, earlier, self.inputs, progress, executor or Executor(), reason)
+        else:
+            summary = run_job(job, self.settings, earlier, self.inputs, progress)
         return Outcome(job.path, job.page, job.folder, "done", summary=summary)
 
     def _finished(self, job: Job) -> dict[str, Any] | None:
@@ -95,7 +102,8 @@ class Work:
             raise _conflict(job.folder, "of another image")
         require_same_settings(job.folder, summary, self.settings)
         wanted = {*summary["files"], *([REPORT] if self.settings.report else [])}
-        return summary if unchanged and intact_files(job.folder, summary) == wanted else None
+        whole = "store" not in summary or is_zarr(job.folder / STORE)
+        return summary if unchanged and whole and intact_files(job.folder, summary) == wanted else None
 
 
 def require_same_settings(folder: Path, summary: dict[str, Any], settings: Settings) -> None:

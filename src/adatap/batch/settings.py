@@ -14,13 +14,13 @@ from adatap.io.formats.quality import NOISE_PLURALS, NoiseKind
 from adatap.io.formats.source import ChannelAxis, Request
 from adatap.io.summary import plain
 from adatap.results.multiple_testing import CORRECTIONS
-from adatap.runtime.arguments import MAX_PIXELS, non_negative, one_of, probability
+from adatap.runtime.arguments import MAX_PIXELS, byte_count, non_negative, one_of, probability
 
 _FILES = ("observed", "missing", "probabilities", "noise_map", "noise_sample", "labels")
 _NOISES = ("noise_std", "noise_map", "poisson", "noise_sample")
 
 # These change no number in a result; files are compared by their content.
-_INCIDENTAL = {"strict", "max_pixels", "report", "regions", *_FILES}
+_INCIDENTAL = {"strict", "max_pixels", "memory_limit", "report", "regions", *_FILES}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +53,7 @@ class Settings:
     report: bool = True
     strict: bool = False
     max_pixels: int | None = MAX_PIXELS
+    memory_limit: float | None = None
 
     def __post_init__(self) -> None:
         if self.observed is not None and self.missing is not None:
@@ -84,6 +85,8 @@ class Settings:
         values = given["missing_values"]
         given["missing_values"] = tuple(values) if isinstance(values, Iterable) else (values,)
         given["regions"] = as_paths("regions", given["regions"])
+        if given.get("memory_limit") is not None:
+            given["memory_limit"] = byte_count("memory_limit", given["memory_limit"])
         given["poisson"] = _as_poisson(given["poisson"])
         given |= {name: as_path(name, given[name]) for name in _FILES}
         return cls(options=Options.among(arguments), **given)

@@ -92,6 +92,14 @@ def infer(
     threads: options.Threads = None,
     scheduler: options.Scheduler = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
+    memory_limit: Annotated[
+        str | None,
+        Option(
+            metavar="SIZE",
+            help="Go tile by tile within this much memory, such as 4GB, into result.zarr; a rerun resumes.  "
+            "[default: only if the image would not fit]",
+        ),
+    ] = None,
     no_report: Annotated[bool, Option("--no-report", help="Skip report.html.")] = False,
     strict: Annotated[
         bool, Option("--strict", help="Fail, and write nothing, for an image that gets a warning.")
@@ -155,18 +163,20 @@ def _result_lines(outcome: "Outcome") -> Iterator[str]:
     penalty = "" if summary["lam"] is None else f", lam {figures(summary['lam'])}"
     method = "local predictor" if summary["shrinkage"] == "local" else f"{summary['shrinkage']} shrinkage"
     yield f"  {method}{penalty}; noise std {figures(summary['noise_std'])} ({source})"
-    yield (
-        f"  median standard error {figures(summary['median_stderr'])}; {summary['significant']:,} of "
-        f"{summary['coefficients']:,} coefficients significant at {settings['alpha']:g} "
-        f"({settings['correction'] or 'uncorrected'})"
-    )
+    if summary["coefficients"]:
+        yield (
+            f"  median standard error {figures(summary['median_stderr'])}; {summary['significant']:,} of "
+            f"{summary['coefficients']:,} coefficients significant at {settings['alpha']:g} "
+            f"({settings['correction'] or 'uncorrected'})"
+        )
     for region in summary["regions"]:
         yield _region_line(region, settings["level"])
     for note in summary["notes"]:
         yield f"  note: {note}"
     if advice := summary.get("advice"):
         yield f"  advice: {advice}"
-    yield f"Wrote {', '.join(summary['files'])} and summary.json to {outcome.folder}"
+    written = [*filter(None, [summary.get("store")]), *summary["files"]]
+    yield f"Wrote {', '.join(written)} and summary.json to {outcome.folder}"
 
 
 def _region_line(region: dict[str, Any], level: float) -> str:

@@ -38,6 +38,11 @@ def unpack(name: str, value: Any) -> Unpacked:
     return array, missing if missing is not None and missing.any() else None
 
 
+def unpack_part(name: str, value: Any, index: tuple[slice, ...]) -> Unpacked:
+    """``unpack(name, value[index])``, but a variable of a file keeps its fill values, which slicing would lose."""
+    return _from_file_variable(value, index) or unpack(name, value[index])
+
+
 def uncertainty_of(value: Any) -> np.ndarray | None:
     """The standard deviations that an astropy ``NDData`` carries, in its data's unit and shape, or None."""
     if not is_a(value, "astropy.nddata", "NDData") or value.uncertainty is None or value.uncertainty.array is None:
@@ -147,16 +152,16 @@ def _from_column(column: Any) -> Unpacked:
     return column.to_numpy(dtype, na_value=dtype.type(0).item()), np.asarray(column.isna())
 
 
-def _from_file_variable(variable: Any) -> Unpacked | None:
+def _from_file_variable(variable: Any, index: Any = ...) -> Unpacked | None:
     """A variable of an open file, or None for anything else. netCDF4's mask themselves on conversion."""
     if is_a(variable, "scipy.io", "netcdf_variable"):
-        values, stored, attributes = variable[...], variable.data, vars(variable)
+        values, stored, attributes = variable[index], variable.data[index], vars(variable)
         unwritten = netcdf_default(stored.dtype)
     elif is_a(variable, "h5netcdf", "Variable"):
-        values = stored = np.asarray(variable[...])
+        values = stored = np.asarray(variable[index])
         attributes, unwritten = dict(variable.attrs), netcdf_default(stored.dtype)
     elif is_a(variable, "h5py", "Dataset") or is_a(variable, "zarr", "Array"):
-        values = stored = np.asarray(variable[...])
+        values = stored = np.asarray(variable[index])
         attributes = variable.attrs
         unwritten = variable.fillvalue if hasattr(variable, "fillvalue") else variable.fill_value
         # An array that began as zeros or ones does not mean those to be missing, and any byte may be data.

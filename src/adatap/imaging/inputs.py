@@ -58,7 +58,7 @@ def given_mask(image: Any, observed: Any, missing: Any, shape: tuple[int, ...], 
     return by_channel(name, marks if unknown is None else marks & ~unknown, shape, channel_axis)
 
 
-def observed_masks(masks: np.ndarray, planes: np.ndarray, *gaps: np.ndarray | None) -> np.ndarray:
+def without_gaps(masks: np.ndarray, planes: np.ndarray, *gaps: np.ndarray | None) -> np.ndarray:
     """`masks` less the NaN in `planes` and any further `gaps`, with one mask for all channels if they agree."""
     if planes.dtype.kind == "f" and np.isnan(planes.max()):
         gaps = (*gaps, np.isnan(planes))
@@ -67,11 +67,17 @@ def observed_masks(masks: np.ndarray, planes: np.ndarray, *gaps: np.ndarray | No
             masks = masks & ~each
     if len(masks) > 1 and (masks == masks[:1]).all():
         masks = masks[:1]
+    return np.ascontiguousarray(masks)
+
+
+def observed_masks(masks: np.ndarray, planes: np.ndarray, *gaps: np.ndarray | None) -> np.ndarray:
+    """The masks `without_gaps`, if each leaves something observed."""
+    masks = without_gaps(masks, planes, *gaps)
     for channel, mask in enumerate(masks):
         if not mask.any():
             where = f" in channel {channel}" if len(masks) > 1 else ""
             raise InputError(f"Nothing is observed{where}: every pixel is masked or NaN. Is the mask inverted?")
-    return np.ascontiguousarray(masks)
+    return masks
 
 
 def designs(sampling: Any, masks: np.ndarray, shape: tuple[int, ...], channel_axis: int | None) -> list[Design]:

@@ -45,7 +45,7 @@ def write_report(
     spacing_unit: str | None = None,
     spectrum: PowerSpectrum | None = None,
 ) -> None:
-    """Write the report on a result of `infer_image` to `path`, atomically, as one HTML file.
+    """Write the report on a result of `infer_image` or `infer_large` to `path`, atomically, as one HTML file.
 
     Parameters
     ----------
@@ -58,6 +58,9 @@ def write_report(
     spacing, spacing_unit : the size of a pixel and its unit, such as "nm", for the power spectrum.
     spectrum : what `power_spectrum` returned for that `spacing`, to show in place of computing it again.
     """
+    if hasattr(result, "write_report"):  # One that stays on disk makes its own reduced views.
+        shown = {"title": title, "level": level, "notes": notes, "regions": regions, "measured": measured}
+        return result.write_report(path, spacing=spacing, spacing_unit=spacing_unit, **shown)
     subject = Subject(result, image, level, alpha, correction, spacing, spacing_unit)
     if not subject.is_image:
         raise InputError('a report needs a result of infer_image. For this one, use plot(result, "largest").')
@@ -79,15 +82,15 @@ def write_report(
             subject.result.rests_on + (f" See also the {'notes' if remarks[1:] else 'note'} below." if remarks else ""),
         ),
         *_images(subject),
-        *_power_spectrum(subject),
-        *_regions(subject, regions, measured),
+        *spectrum_section(subject),
+        *regions_section(subject, regions, measured),
         text("h2", "About this result"),
         markup.facts(_facts(subject)),
         *([text("h2", "Notes"), bullets(remarks)] if remarks else []),
         *_coefficients(subject),
         *_errors(subject),
         text("h2", "What the intervals mean"),
-        bullets(_meaning(subject)),
+        bullets(meaning(subject)),
         text("footer", f"Made by adatap {__version__}."),
     ]
     with atomic_write(path) as stream:
@@ -107,21 +110,21 @@ def _facts(subject: Subject) -> Iterator[tuple[str, str]]:
     yield "Size", " x ".join(map(str, layout.size)) + channels
     share = 100 * subject.observed_count / result.observed.size
     yield "Observed", f"{share:.3g}%" if share < 99.9 or share == 100 else "over 99.9%"
-    yield "Noise level", _per_channel(result.noise_std)
+    yield "Noise level", per_channel(result.noise_std)
     yield (
         "Median standard error",
-        _per_channel(np.median(result.stderr[sample(result.stderr.shape, 100_000)])),
+        per_channel(np.median(result.stderr[sample(result.stderr.shape, 100_000)])),
     )
     yield "Significant", f"{np.count_nonzero(subject.significant):,} of {result.estimate.size:,}"
-    yield "Leave-one-out error (rms)", _per_channel(np.sqrt(result.loo_error))
-    penalty = "" if result.lam is None else f", lam {_per_channel(result.lam)}"
+    yield "Leave-one-out error (rms)", per_channel(np.sqrt(result.loo_error))
+    penalty = "" if result.lam is None else f", lam {per_channel(result.lam)}"
     yield "Restored by", result.shrinkage + penalty + (", calibrated" if result.calibrated else "")
     yield "Sampling", result.sampling
     state = "" if result.converged else ", not converged"
     yield "Solver", f"{result.solver}, {result.iterations} iteration{'s' * (result.iterations != 1)}{state}"
 
 
-def _per_channel(values: Any) -> str:
+def per_channel(values: Any) -> str:
     values = np.ravel(values)
     if values.size > 4:
         return f"{values.min():.4g} to {values.max():.4g}"
@@ -154,7 +157,7 @@ def _images(subject: Subject) -> Iterator[str]:
     yield _figures(subject, captions)
 
 
-def _power_spectrum(subject: Subject) -> Iterator[str]:
+def spectrum_section(subject: Subject) -> Iterator[str]:
     if (spectrum := subject.power_spectrum) is None:
         return
     caption = "How strongly the noise-free image varies at each scale, from coarse on the left to fine on the right."
@@ -171,7 +174,7 @@ def _power_spectrum(subject: Subject) -> Iterator[str]:
     yield _figures(subject, {"power_spectrum": caption}, markup.table(head, rows))
 
 
-def _interval_table(subject: Subject, heading: str, rows: Iterable[tuple[str, float, float]]) -> str:
+def interval_table(subject: Subject, heading: str, rows: Iterable[tuple[str, float, float]]) -> str:
     lines = []
     for name, estimate, stderr in rows:
         half_width = subject.quantile * stderr
@@ -179,7 +182,7 @@ def _interval_table(subject: Subject, heading: str, rows: Iterable[tuple[str, fl
     return markup.table([heading, "Estimate", "Std. error", f"{subject.percent} interval"], lines)
 
 
-def _regions(
+def regions_section(
     subject: Subject, regions: Sequence[Mapping[str, Any]], measured: Mapping[str, Any] | None
 ) -> Iterator[str]:
     labelled = (
@@ -200,7 +203,7 @@ def _regions(
             rows.append((f"{row['name']}{'' if channel is None else f', channel {channel}'}", estimate, stderr))
     yield text("h2", "Regions")
     yield text("p", "The mean of each region, or a contrast between regions, in the image's own units.")
-    yield _interval_table(subject, "Region", rows)
+    yield interval_table(subject, "Region", rows)
     if len(shown) < len(labelled):
         yield text("p", f"These are the first {len(shown):,} of {len(labelled):,} labels.")
 
@@ -215,7 +218,7 @@ def _coefficients(subject: Subject) -> Iterator[str]:
     }
     rows = [(c.label, c.estimate, c.stderr) for c in subject.largest]
     yield text("h2", "Single coefficients")
-    yield _figures(subject, captions, _interval_table(subject, "Frequency", rows))
+    yield _figures(subject, captions, interval_table(subject, "Frequency", rows))
 
 
 def _errors(subject: Subject) -> Iterator[str]:
@@ -231,7 +234,7 @@ def _errors(subject: Subject) -> Iterator[str]:
     yield _figures(subject, captions)
 
 
-def _meaning(subject: Subject) -> list[str]:
+def meaning(subject: Subject) -> list[str]:
     percent = subject.percent
     mask = "a new mask" if subject.result.guarantee == "design" else "the gaps in other places"
     return [

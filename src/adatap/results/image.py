@@ -35,6 +35,14 @@ _DRAWN = {
 }
 
 
+def what_intervals_rest_on(sampling: str, complete: bool) -> str:
+    if complete:
+        return "No pixel is missing, so the intervals rest only on what is known of the noise."
+    if sampling == "fixed":
+        return "The intervals rest on a model of the picture: that what the gaps hide is like what surrounds them."
+    return f"The intervals rest on the sampling: that {_DRAWN[sampling]}, whatever their values."
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ImageResult(Result):
     """What can be measured on an incomplete image, each thing with its error bar.
@@ -79,11 +87,7 @@ class ImageResult(Result):
     @property
     def rests_on(self) -> str:
         """`guarantee`, as one plain sentence."""
-        if self.observed.all():
-            return "No pixel is missing, so the intervals rest only on what is known of the noise."
-        if self.guarantee == "model":
-            return "The intervals rest on a model of the picture: that what the gaps hide is like what surrounds them."
-        return f"The intervals rest on the sampling: that {_DRAWN[self.sampling]}, whatever their values."
+        return what_intervals_rest_on(self.sampling, complete=bool(self.observed.all()))
 
     @cached_property
     def pixel_stderr(self) -> np.ndarray:

@@ -14,15 +14,20 @@ def rejected(pvalues: np.ndarray, alpha: float, correction: str | None) -> np.nd
         return pvalues <= alpha / count
     # No procedure rejects above alpha, so only those p-values need sorting.
     candidates = np.sort(pvalues[pvalues <= alpha])
-    rank = np.arange(1, candidates.size + 1)
+    passes = candidates <= limits(np.arange(1, candidates.size + 1), count, alpha, correction)
     if correction == "holm":
-        failed = np.flatnonzero(candidates > alpha / (count + 1 - rank))
-        passed = failed[0] if failed.size else candidates.size
+        passed = candidates.size if passes.all() else passes.argmin()
     else:
-        if correction == "fdr_by":
-            from scipy.special import digamma
-
-            alpha /= digamma(count + 1) + np.euler_gamma  # The harmonic number of `count`.
-        below = np.flatnonzero(candidates <= alpha * rank / count)
-        passed = below[-1] + 1 if below.size else 0
+        passed = np.flatnonzero(passes)[-1] + 1 if passes.any() else 0
     return pvalues <= candidates[passed - 1] if passed else np.zeros(pvalues.shape, bool)
+
+
+def limits(ranks: np.ndarray, count: int, alpha: float, correction: str | None) -> np.ndarray:
+    """What the p-values of these `ranks` among `count` are held against, in a procedure that goes by rank."""
+    if correction == "holm":
+        return alpha / (count + 1 - ranks)
+    if correction == "fdr_by":
+        from scipy.special import digamma
+
+        alpha /= digamma(count + 1) + np.euler_gamma  # The harmonic number of `count`.
+    return alpha * ranks / count

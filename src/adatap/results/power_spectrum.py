@@ -13,6 +13,8 @@ from adatap.results.result import normal_quantile
 
 #: The default bands are half an octave wide, down to where one would hold fewer coefficients than this.
 _FEWEST = 12
+#: About this many frequencies are looked at to choose them.
+_COUNTED = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,19 +44,40 @@ class PowerSpectrum:
 
 def bands_of(shape: tuple[int, ...], edges: Any, spacing: Any) -> tuple[np.ndarray, np.ndarray]:
     """The checked `edges`, and each coefficient's band. Those in no band get the number of bands."""
+    edges, steps = checked_bands(shape, edges, spacing)
+    return edges, band_numbers(edges, [np.arange(n) / (2 * n) / step for n, step in zip(shape, steps, strict=True)])
+
+
+def checked_bands(shape: tuple[int, ...], edges: Any, spacing: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The `edges`, or the default ones, and the `spacing` along each axis."""
     steps = _numbers("spacing", 1 if spacing is None else spacing)
     if steps.shape not in ((), (1,), (len(shape),)) or not (np.isfinite(steps) & (steps > 0)).all():
         raise InputError(
             f"spacing must be a pixel size above 0, or one for each of {len(shape)} axes; got {spacing!r}."
         )
-    along = [np.arange(n) / (2 * n) / step for n, step in zip(shape, np.broadcast_to(steps, len(shape)), strict=True)]
-    frequencies = reduce(np.hypot.outer, along)
-    edges = _default_edges(frequencies, float(steps.min())) if edges is None else _numbers("edges", edges)
+    steps = np.broadcast_to(steps, len(shape))
+    if edges is None:
+        most = max(round(_COUNTED ** (1 / max(sum(n > 1 for n in shape), 1))), 16)
+        along = [_thinned(n, most) / (2 * n) / step for n, step in zip(shape, steps, strict=True)]
+        edges = _default_edges(reduce(np.hypot.outer, along), float(steps.min()))
+    edges = _numbers("edges", edges)
     if edges.ndim != 1 or edges.size < 2 or not (edges[0] >= 0 and (np.diff(edges) > 0).all()):
         raise InputError("edges must be two or more rising frequencies, from 0 up, such as [0.05, 0.1, 0.2].")
-    bands = np.searchsorted(edges, frequencies, side="right") - 1
+    return edges, steps
+
+
+def band_numbers(edges: np.ndarray, along: list[np.ndarray]) -> np.ndarray:
+    """The band of each coefficient of a box, from its frequencies `along` each axis."""
+    bands = np.searchsorted(edges, reduce(np.hypot.outer, along), side="right") - 1
     bands[bands < 0] = edges.size - 1
-    return edges, bands
+    return bands
+
+
+def _thinned(length: int, most: int) -> np.ndarray:
+    """All the lowest indices, and enough of the others to show that their bands are full."""
+    if length <= most:
+        return np.arange(length)
+    return np.append(np.arange(most // 2), np.geomspace(most // 2, length - 1, most // 2))
 
 
 def _numbers(name: str, value: Any) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Checks on the scalar arguments that the public functions share."""
 
 import math
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -44,6 +45,16 @@ def probability(name: str, value: Any) -> float:
     if not 0 < (number := _number(value)) < 1:
         raise InputError(f"{name} must be a fraction strictly between 0 and 1, not a percentage; got {value!r}.")
     return number
+
+
+def byte_count(name: str, value: Any) -> float:
+    """A number of bytes, or text such as "4GB" or "512 MiB"."""
+    if not isinstance(value, str):
+        return positive(name, value)
+    if not (found := re.fullmatch(r"\s*(\d*\.?\d+(?:e\d+)?)\s*(?:([kmgt])(i?))?b?\s*", value.lower())):
+        raise InputError(f"{name} must be a size such as 4GB or 512MiB; got {value!r}.")
+    number, prefix, binary = found.groups()
+    return positive(name, float(number) * (1024 if binary else 1000) ** " kmgt".index(prefix or " "))
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:

@@ -1,12 +1,13 @@
 """``sum_i phi_j(i)^2 w_i`` for every basis function ``phi_j`` of the DCT, from one transform of a quarter of the size.
 
 Since ``2 cos^2(a) = 1 + cos(2a)``, the sums follow from the even cosine coefficients of the weights ``w``, and those
-from the weights folded in half along each axis. An axis of odd length is not folded. The transformed `axes` must
-include the last.
+from the weights folded in half along each axis. An axis of odd length is not folded. For `folded_squares`, the
+transformed `axes` must include the last.
 """
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -63,6 +64,8 @@ def unfolded(cosines: np.ndarray, shape: tuple[int, ...], axes: Sequence[int], f
     """The sums times `factor`, from the DCT of the folded weights."""
     # An orthonormal DCT of length m scales a cosine sum by sqrt(2 / m), and the plain sum by sqrt(1 / m).
     factor *= math.prod(math.sqrt(cosines.shape[axis] / 2) / shape[axis] for axis in axes)
+    if axes[-1] % len(shape) < len(shape) - 1:
+        return reduce(lambda sums, axis: _unfold_axis(sums, axis, shape[axis]), axes, cosines * factor)
     cosines = cosines[..., :: 1 + shape[-1] % 2] * factor
     for axis in axes[:-1]:
         cosines = _unfold_axis(cosines, axis, shape[axis])

@@ -18,7 +18,7 @@ from adatap.transforms.fourier import Fourier
 
 #: The variance of sampling that is taken out has an error of its own. Its random part is this multiple of the
 #: second-order error, and its bias up to this share of it, times the share missing. Both set by simulation.
-_CALIBRATION_ERROR, _CALIBRATION_BIAS = 0.3, 0.02
+CALIBRATION_ERROR, CALIBRATION_BIAS = 0.3, 0.02
 
 
 @kernel
@@ -83,8 +83,8 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
     for band in np.flatnonzero(sizes).tolist():
         second_order = first_order(stand_in, signed, band) / 2
         variance = max((first_order(estimate, own, band) - second_order).sum(), second_order.sum())
-        stderr[band] = (variance + _CALIBRATION_ERROR * second_order[0]) ** 0.5 * unit**2
-    stderr = np.hypot(stderr, _CALIBRATION_BIAS * (1 - design.rate) * sampling)
+        stderr[band] = (variance + CALIBRATION_ERROR * second_order[0]) ** 0.5 * unit**2
+    stderr = np.hypot(stderr, CALIBRATION_BIAS * (1 - design.rate) * sampling)
     return excess / np.maximum(sizes, 1), stderr / np.maximum(sizes, 1)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adatap.sampling.checks.tails import ALPHA, CHUNK, binomial_surprise
+from adatap.sampling.checks.tails import CHUNK, binomial_surprise, false_alarms
 
 _DISPERSION_Z = 4.2  # Each tail of each of about ten scales gets 1.3e-5, with room for the approximation.
 
@@ -82,7 +82,7 @@ def odd_lines(observed: np.ndarray, rate: Any) -> list[Patch]:
         shape = tuple(1 if a == axis else n for a, n in enumerate(observed.shape))
         counts = np.expand_dims(counts, others)
         expected = np.expand_dims(expected, others) if isinstance(rate, np.ndarray) else expected
-        found += _extremes(counts, expected, shape, (1,) * observed.ndim, ALPHA / observed.ndim)
+        found += _extremes(counts, expected, shape, (1,) * observed.ndim, false_alarms() / observed.ndim)
     return found
 
 
@@ -94,7 +94,7 @@ def odd_blocks(levels: list[Level]) -> tuple[list[Patch], list[float]]:
     """
     patches: list[Patch] = []
     ratios: list[float] = []
-    alpha = ALPHA / (2 * max(len(levels), 1))
+    alpha = false_alarms() / (2 * max(len(levels), 1))
     for block, counts, expected, variance in levels:
         if (ratio := _dispersion(counts, expected, variance)) is not None:
             ratios.append(ratio)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from adatap.sampling.checks.patterns import mask_patterns
-from adatap.sampling.checks.tails import ALPHA, bennett, chunks
+from adatap.sampling.checks.tails import bennett, chunks, false_alarms
 
 _TOO_NARROW = "so the intervals can be far too narrow, above all at low frequencies."
 _LOCAL = f"What lies there is guessed, not measured, {_TOO_NARROW}"
@@ -59,7 +59,7 @@ def _count_mismatch(observed: np.ndarray, count: int, rate: np.ndarray, unit: st
         in_low = np.count_nonzero(seen & low), np.einsum("i,i", p, low), np.einsum("i,i", variances, low)
         sums += np.count_nonzero((p >= 1) & ~seen), variances.sum(), *in_low
     impossible, variance, low_count, low_expected, low_variance = sums
-    needed = math.log(4 / ALPHA)
+    needed = math.log(4 / false_alarms())
     if impossible:
         return f"{impossible:,.0f} {unit}s of probability 1 are missing"
     if bennett(count - mean * rate.size, variance, 1.0) > needed:

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from adatap.runtime.jit import kernel
-from adatap.sampling.checks.tails import ALPHA
+from adatap.sampling.checks.tails import false_alarms
 
 _LONGEST = 256
 #: Up to this size, where a short scratch is a larger part of the mask, runs two pixels wide are sought too.
@@ -49,7 +49,7 @@ def longest_scratch(observed: np.ndarray, missing_rate: float) -> Scratch | None
 
 def too_long_for_chance(length: int, missing_rate: float, pixels: int) -> np.ndarray:
     """For each drift from ``-length`` to ``length``, whether one such run among `pixels` is significant."""
-    return _chances(length, missing_rate) * (3 * pixels) < ALPHA / (2 * math.log2(_LONGEST))
+    return _chances(length, missing_rate) * (3 * pixels) < false_alarms() / (2 * math.log2(_LONGEST))
 
 
 @lru_cache(maxsize=32)
@@ -88,7 +88,7 @@ def _steep_run(observed: np.ndarray, missing_rate: float, longest: int) -> tuple
         runs = joined
         if not present.any():
             break
-        if missing_rate**length * observed.size > ALPHA:
+        if missing_rate**length * observed.size > false_alarms():
             continue
         hits = np.flatnonzero((present > 0) & too_long_for_chance(length, missing_rate, observed.size))
         if hits.size:

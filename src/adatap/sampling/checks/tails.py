@@ -8,12 +8,31 @@ that is, or a C-contiguous array of the mask's shape.
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 ALPHA = 1e-3
 CHUNK = 1 << 16
+
+_parts: ContextVar[int] = ContextVar("adatap_mask_parts", default=1)
+
+
+def false_alarms() -> float:
+    """`ALPHA`, or its share for the part of a mask that is being checked."""
+    return ALPHA / _parts.get()
+
+
+@contextmanager
+def as_one_of(parts: int) -> Iterator[None]:
+    """Check one of so many `parts` of a mask, so that all together raise no more false alarms than a whole mask."""
+    token = _parts.set(parts)
+    try:
+        yield
+    finally:
+        _parts.reset(token)
 
 
 def chunks(*arrays: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
@@ -31,7 +50,7 @@ def bennett(deviation: float, variance: float, jump: float) -> float:
     return variance / jump**2 * ((1 + ratio) * math.log1p(ratio) - ratio)
 
 
-def binomial_surprise(count: Any, size: int, expected: Any) -> Any:
+def binomial_surprise(count: Any, size: Any, expected: Any) -> Any:
     """Hoeffding's bound on minus the log chance of `count` in `size` trials, whose chances may differ."""
     count = np.asarray(count, np.float64)
     expected = np.clip(np.asarray(expected, np.float64), 1e-300, size * (1 - 1e-7))
@@ -59,6 +78,6 @@ def neighbour_covariances(observed: np.ndarray, rate: Any) -> list[float]:
             singles = 2 * rate * flat.size - np.count_nonzero(flat[:lag]) - np.count_nonzero(flat[-lag:])
             total = np.count_nonzero(flat[:-lag] & flat[lag:]) - rate * singles + rate**2 * pairs
             variance = (rate * (1 - rate)) ** 2 * pairs
-        surprising = bennett(total, variance, 1.0) > math.log(2 * observed.ndim / ALPHA)
+        surprising = bennett(total, variance, 1.0) > math.log(2 * observed.ndim / false_alarms())
         found.append(total / pairs if surprising else 0.0)
     return found

@@ -8,7 +8,7 @@ import numpy as np
 
 from adatap.runtime.reductions import largest_magnitude
 from adatap.sampling.checks.blocks import Level
-from adatap.sampling.checks.tails import ALPHA, bennett, chunks
+from adatap.sampling.checks.tails import bennett, chunks, false_alarms
 from adatap.transforms.dct import dct
 
 _CROP, _COARSE = 1 << 16, 1 << 14
@@ -48,7 +48,7 @@ def may_hold_wave(observed: np.ndarray, rate: Any, levels: list[Level]) -> bool:
 def strongest_wave(observed: np.ndarray, rate: Any) -> Wave | None:
     """The largest DCT coefficient of the mask, if it is larger than chance allows."""
     size, spectrum = observed.size, _spectrum(observed, rate)
-    if not (peak := _peak(spectrum, _variance(rate) * size / (size - 1), ALPHA)):
+    if not (peak := _peak(spectrum, _variance(rate) * size / (size - 1), false_alarms())):
         return None
     np.abs(spectrum, out=spectrum)
     frequency = tuple(int(k) for k in np.unravel_index(spectrum.argmax(), spectrum.shape))

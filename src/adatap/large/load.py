@@ -1,0 +1,24 @@
+"""`load`: a stored result of any kind."""
+
+import os
+from typing import Any
+
+from adatap.io import results
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open what `Result.save` or `infer_large` stored. Nothing in it is executed.
+
+    Parameters
+    ----------
+    path : an ``.npz`` file, or the folder of a store.
+
+    Returns
+    -------
+    result : a `Result` or an `ImageResult`; or for a store a `LargeResult`, which reads only what it is asked for.
+    """
+    if not os.path.isdir(path):
+        return results.load(path)
+    from adatap.large.result.result import LargeResult
+
+    return LargeResult(path)
