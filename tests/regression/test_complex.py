@@ -97,3 +97,8 @@ def test_designs_that_are_not_random_warn():
     for A, message in ((twinned, "correlated"), (centre_heavy, "infer_kspace")):
         with pytest.warns(ValidityWarning, match=message):
             infer(A, draws(rng, A, 1, 0.02)[0])
+
+
+def test_pixels_that_no_coil_sees_are_refused_with_a_remedy():
+    with pytest.raises(adatap.InputError, match="infer_kspace"):
+        infer(adatap.MaskedFourier(np.ones(100, bool), np.arange(100)), np.ones(100))

@@ -24,6 +24,7 @@ from adatap.operators.structure import (
     squared_column_norms,
     written_out_if_small,
 )
+from adatap.regression.unequal_noise import Sandwich
 from adatap.sampling.checks.patterns import mask_patterns
 from adatap.solvers.fit import Solution
 
@@ -47,6 +48,8 @@ class Diagnosis:
 
     doubts: tuple[str, ...] = ()
     column_weights: np.ndarray | None = None
+    #: What allows for unequal noise. A fast transform has none, since it weights all rows alike.
+    sandwich: Sandwich | None = None
 
     def warnings(self, data: Measurements) -> list[str]:
         if not self.doubts:
@@ -87,18 +90,21 @@ def _diagnose(operator: Operator) -> Diagnosis:
         doubts = doubts or mask_doubts(operator)
         if operator.orthonormal_rows:
             return Diagnosis(tuple(doubts))
+    if isinstance(operator, MaskedFourier) and not operator.exact_squared_norms().all():
+        raise InputError("The sensitivities are 0 at some pixels, so no coil sees those. Use infer_kspace.")
 
     explicit = written_out_if_small(operator)
     squared_norms, error = squared_column_norms(explicit)
     refuse_zero_columns(squared_norms)
+    sandwich = Sandwich.of_columns(explicit)
     if doubts:
-        return Diagnosis(tuple(doubts))
+        return Diagnosis(tuple(doubts), None, sandwich)
     weights = squared_norms / squared_norms.mean()
     # Estimated norms are too noisy to divide by.
     divisors = np.full(columns, squared_norms.mean()) if error else squared_norms
     correlated, typical = _correlation_doubts(correlation_blocks(explicit, divisors), rows)
     uneven, correctable = _norm_doubts(weights, error, typical)
-    return Diagnosis((*uneven, *(correlated or _spike_doubts(operator))), weights if correctable else None)
+    return Diagnosis((*uneven, *(correlated or _spike_doubts(operator))), weights if correctable else None, sandwich)
 
 
 def mask_doubts(operator: MaskedDCT | MaskedFourier) -> list[str]:

@@ -18,9 +18,7 @@ from scipy.special import ndtri, stdtrit
 from adatap.operators.arrays import real_parts
 from adatap.operators.base import Operator
 from adatap.operators.dense import DenseOperator
-from adatap.operators.foreign import ForeignOperator
 from adatap.operators.sparse import SparseOperator
-from adatap.operators.structure import written_out_if_small
 from adatap.runtime.jit import kernel
 from adatap.runtime.threads import over_chunks
 
@@ -28,7 +26,7 @@ from adatap.runtime.threads import over_chunks
 #: under equal noise, and ending higher would leave a mildly noisier group covered too seldom.
 _UPWARDS = (0.5, 1.5)
 #: With few residuals a needless move costs more width, so that range rises by this over their number, 1 at most.
-_FEW_ROWS = 20
+_FEW_ROWS = 10
 #: The range for a ratio below 1. One that is low by chance would make false findings.
 _DOWNWARDS = (3.0, 4.0)
 #: Unequal noise is certain once a score is this far beyond the largest that chance gives among the coefficients.
@@ -56,9 +54,7 @@ class Sandwich:
 
     @classmethod
     def of_columns(cls, operator: Operator) -> "Sandwich | None":
-        """With the columns as scores. None for a fast transform, which weights all rows alike, or a large operator."""
-        if isinstance(operator, ForeignOperator):
-            operator = written_out_if_small(operator)
+        """With the columns as scores. None for an operator whose entries are not at hand."""
         if isinstance(operator, SparseOperator):
             return cls(operator.entries.T)
         return cls(operator.matrix.T) if isinstance(operator, DenseOperator) else None

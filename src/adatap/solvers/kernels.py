@@ -28,6 +28,10 @@ def _magnitude(value: Any) -> Any:
 
 def _clip(value: Any, limit: Any) -> Any:
     """The nearest number to `value` whose magnitude is at most `limit`."""
+    return (_clip_complex if np.iscomplexobj(value) else _clip_real)(value, limit)
+
+
+def _clip_complex(value: Any, limit: Any) -> Any:
     magnitude = _magnitude(value)
     return value * (limit / magnitude) if magnitude > limit else value
 
@@ -41,6 +45,7 @@ def _complex_magnitude(value: Any) -> Any:
     return np.sqrt(_product(value, value))
 
 
+# Compiled code chooses by type once, where `_magnitude` and `_clip` themselves serve when numba is switched off.
 @overload(_magnitude)
 def _magnitude_by_type(value: Any) -> Any:
     return _complex_magnitude if isinstance(value, types.Complex) else _magnitude
@@ -48,7 +53,7 @@ def _magnitude_by_type(value: Any) -> Any:
 
 @overload(_clip, jit_options={"error_model": "numpy"})
 def _clip_by_type(value: Any, limit: Any) -> Any:
-    return _clip if isinstance(value, types.Complex) else _clip_real
+    return _clip_complex if isinstance(value, types.Complex) else _clip_real
 
 
 @kernel

@@ -13,7 +13,6 @@ from adatap.regression.assumptions import diagnose, phase_warnings
 from adatap.regression.methods.base import Method
 from adatap.regression.noise_level import NoiseEstimate, spectral_noise, understated_noise, unidentifiable_noise
 from adatap.regression.options import Options, Target
-from adatap.regression.unequal_noise import Sandwich
 from adatap.results.result import Result
 from adatap.runtime.precision import rounding_shows, single_then_double
 from adatap.runtime.reductions import largest_magnitude
@@ -43,7 +42,6 @@ class AdaptiveTAP(Method):
         super().__init__(operator, options)
         self.diagnosis = diagnose(operator)
         self.solvable = prepared(operator, options.solver)
-        self._sandwich = Sandwich.of_columns(operator)
 
     def infer(self, target: Target) -> Result:
         y, solver = target.y, self.options.solver
@@ -98,8 +96,8 @@ class AdaptiveTAP(Method):
             stderr /= np.sqrt(weights)
             variance *= np.mean(1 / weights)
             active_fraction *= np.mean(1 / weights[coef != 0]) / np.mean(1 / weights) if coef.any() else 0
-        if self._sandwich is not None:
-            widening = self._sandwich.widening(data.y - operator @ coef, declared=noise_std is not None)
+        if (sandwich := self.diagnosis.sandwich) is not None:
+            widening = sandwich.widening(data.y - operator @ coef, declared=noise_std is not None)
             stderr *= widening.factors
             notes += widening.notes
         risk = float(tap.risk(variance, active_fraction, squared_norm(correction) / columns))
