@@ -7,7 +7,7 @@
 The table is `riboflavin` of the R package hdi as CSV: a header, then one row for each sample with its name,
 the log production rate, and the log expression of each gene.
 
-"Unadjusted" is ``adjust=False``: the published estimate and standard error, from our fit, scores and noise level.
+"Unadjusted" is ``adjust=False``: the published estimate and standard error, at one automatic lam for all columns.
 """
 
 import argparse
@@ -43,7 +43,7 @@ def designs(count: int, size: int, rng: np.random.Generator) -> dict[str, np.nda
 def simulate(
     A: np.ndarray, truths: Iterable[np.ndarray], noise_std: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, int]:
-    """A row of figures for adatap and one for the unadjusted estimate, and the number of warnings.
+    """A row of figures for adatap and one for the unadjusted estimate, and the number of different warnings.
 
     The figures: coverage on and off the support, mean width, and the share of draws with a false finding.
     """
@@ -95,7 +95,7 @@ def square_root_lasso(A: np.ndarray, y: np.ndarray) -> tuple[float, float]:
 def false_findings(A: np.ndarray, fitted: adatap.Result, repeats: int) -> None:
     """Take the fit as the truth, so that false findings on this very design can be counted."""
     figures, warned = simulate(A, [fitted.shrunk] * repeats, fitted.noise_std, np.random.default_rng(1))
-    print(f"\nThe same design with the fit as the truth; {warned} warnings in {repeats} draws")
+    print(f"\nThe same design with the fit as the truth; {warned} different warnings in {repeats} draws")
     for name, (on, off, _, wrong) in zip(("adatap", "unadjusted"), figures, strict=True):
         print(f"{name}: coverage {on:.1%} and {off:.1%}; a false finding in {wrong:.0%} of the draws")
 
