@@ -107,6 +107,32 @@ def test_the_spectra_of_a_mixture_are_found_and_no_more(stds):
     assert np.mean((image @ unmix.T @ mix.T - image) ** 2) < 0.01
 
 
+@pytest.mark.parametrize("shape", [(300, 1), (500, 400)])
+def test_components_are_found_in_short_rows_and_in_a_part_of_many(shape):
+    generator = np.random.default_rng(0)
+    maps = gaussian_filter(generator.standard_normal((*shape, 2)), (3, 3, 0))
+    values = np.moveaxis(with_noise(maps / maps.std() @ generator.standard_normal((2, 8)), 0.3, seed=1), 2, 0)
+    unmix, _, support = find_components(values, np.ones(shape, bool), None)
+    assert len(unmix) == 2
+    assert support == pytest.approx(values[0].size, rel=0.05)
+
+
+def test_few_channels_keep_all_components_but_those_of_rounding():
+    stripes = np.broadcast_to(np.random.default_rng(0).standard_normal((3, 1, 128)), (3, 128, 128))
+    assert len(find_components(stripes[:, :1], np.ones((1, 128), bool), None).unmix) == 3
+    assert len(find_components(stripes[:1] * np.reshape([1, 0.3, 7, 0.9], (4, 1, 1)), OBSERVED, None).unmix) == 1
+
+
+def test_channels_without_noise_are_weighed_by_their_detail():
+    steps = np.random.default_rng(0).standard_normal((2, 1, 9000))
+    mix = find_components(np.stack([steps[0].cumsum(1), steps[1] / 2**0.5]), np.ones((1, 9000), bool), [0, 0]).mix
+    assert np.linalg.norm(mix[0]) == pytest.approx(np.linalg.norm(mix[1]), rel=0.1)
+
+
+def test_a_channel_without_noise_does_not_drown_the_others():
+    assert gains(COLOUR, with_noise(COLOUR, [0, 13, 13]), [0, 13, 13], channels=[1, 2])[1].min() > 1
+
+
 def test_few_pixels_do_not_reach_their_own_predictions_through_the_components():
     values, design = np.moveaxis(with_noise(mixture(16, 300), 1), 2, 0), RandomPixels(OBSERVED[:16, :16].copy())
     nudge = np.random.default_rng(1).choice([-0.1, 0.1], values.shape) * (folds((16, 16), 0) == 2) * design.used
