@@ -30,3 +30,18 @@ def test_simulate_takes_the_local_predictor(run):
 def test_an_unknown_predictor_is_refused(run):
     assert run("infer", "image.png", *INFER, "--predictor", "best", "-o", "out").refused('"local"', "best")
     assert run("simulate", "image.png", "--predictor", "best", "-o", "out").refused('"local"', "best")
+
+
+def test_the_summary_advises_it_only_where_it_would_help(run):
+    save("camera.png", np.uint8(photograph("camera")))
+    save("mask of camera.png", random_mask((128, 128)))
+    done = run("infer", "camera.png", "--observed", "mask of camera.png", "--no-report", "-o", "edges")
+    advice = summary_in("edges")["advice"]
+    assert "--predictor local" in advice
+    assert f"advice: {advice}" in done.out
+    assert advice not in adatap.load("edges/result.npz").notes
+    batch = run("infer", "camera.png", "--pages", "--observed", "mask of camera.png", "--no-report", "-o", "batch")
+    assert "advice for 1 of them" in batch.out
+
+    assert "advice" not in run("infer", "image.png", *INFER, "-o", "smooth").out
+    assert summary_in("smooth")["advice"] is None

@@ -184,9 +184,12 @@ def _facts(given: Inputs) -> dict[str, Any]:
 
 
 def _figures(result: "ImageResult") -> dict[str, Any]:
+    from adatap.predictors.local.advice import local_advice
+
     how = ("guarantee", "rests_on", "shrinkage", "sampling", "calibrated", "solver", "converged", "iterations")
     return {
         **{name: getattr(result, name) for name in (*how, "lam", "noise_std", "loo_error", "risk")},
         "median_stderr": np.median(result.stderr),
         "coefficients": result.estimate.size,
+        "advice": local_advice(result),
     }
