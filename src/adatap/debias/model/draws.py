@@ -12,8 +12,8 @@ from adatap.debias.model.survey import Survey
 from adatap.debias.model.turns import in_turn
 from adatap.transforms.dct import dct, idct
 
-_BANDS = 6  # Half-octaves, from the top down. The last has all that is left.
-_DOUBT = 0.25  # The relative error of the power that denoising is thought to leave, before the data are asked.
+_BANDS = 12  # Half-octaves, from the top down. The last has all that is left.
+_DOUBT = 0.5  # The relative error of the power that denoising is thought to leave, before the data are asked.
 
 
 def draws(model: Model, survey: Survey, restored: np.ndarray, n: int, seed: int) -> Iterator[np.ndarray]:
@@ -23,7 +23,7 @@ def draws(model: Model, survey: Survey, restored: np.ndarray, n: int, seed: int)
     def draw(index: int) -> np.ndarray:
         stand_in = StandIn(model, index, seed)
         noise, generator = stand_in.noise(), stand_in.stream("scale")
-        recording = stand_in.truth() + stand_in.noise_coefficients(noise)
+        recording = stand_in.truth() + dct(noise)
         error = model.gaps.image(model.kriging.correction(recording)[0])
         # How much the gaps hide is itself uncertain, so each draw has its own idea of it.
         error *= math.sqrt(generator.gamma(survey.doubt**-2, survey.doubt**2))

@@ -27,6 +27,18 @@ def interpolate(table: np.ndarray, knots: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
+def add_product(table: np.ndarray, knots: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out` the rows of `values` times rows that are interpolated between those of `table`."""
+    for k in range(len(knots)):
+        after = min(k + 1, len(knots) - 1)
+        start, length = knots[k], max(knots[after] - knots[k], 1)
+        for i in range(start, start + length):
+            share = np.float32((i - start) / length)
+            for b in range(out.shape[1]):
+                out[i, b] += values[i, b] * (table[k, b] + share * (table[after, b] - table[k, b]))
+
+
+@kernel
 def share_out(values: np.ndarray, knots: np.ndarray, out: np.ndarray) -> None:
     """The transpose of `interpolate`, added to `out`: each value is shared between the knots on either side."""
     for a in range(len(out)):
@@ -85,14 +97,19 @@ class Knots:
         gaps = [np.diff(along, prepend=-1, append=along[-1] + 1) for along in self.positions]
         return reduce(np.multiply.outer, [(gap[1:] + gap[:-1]) / 2 for gap in gaps])
 
-    def spread(self, table: np.ndarray) -> np.ndarray:
-        """The float32 field that has the values of `table` at the knots."""
+    def spread(self, table: np.ndarray, first: int = 0) -> np.ndarray:
+        """The float32 field that has the values of `table` at the knots. Axes before the `first` stay as they are."""
         values = np.array(table, np.float32, order="C")
-        for axis, knots in reversed(list(enumerate(self.positions))):
+        for axis, knots in reversed(list(enumerate(self.positions))[first:]):
             out = np.empty((*values.shape[:axis], knots[-1] + 1, *values.shape[axis + 1 :]), np.float32)
             interpolate(three_axes(values, axis), knots, three_axes(out, axis))
             values = out
         return values
+
+    def add_product(self, table: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+        """``out += spread(table) * values``, without an array for the field."""
+        rows = [each.reshape(len(each), -1) for each in (self.spread(table, 1), values, out)]
+        add_product(rows[0], self.positions[0], rows[1], rows[2])
 
     def gather(self, values: np.ndarray) -> np.ndarray:
         """The float64 sum of `values` about each knot, weighted as in `spread`."""

@@ -1,7 +1,7 @@
 """Overlapping octaves of detail, each of which can be measured and scaled from place to place."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -26,14 +26,15 @@ class Octave:
         self.corner = corner(position.shape, 2.0 ** (1 - number))
         near = np.maximum(1 - np.abs(position[self.corner] - number), 0)
         self._weights = near * near * (3 - 2 * near)  # Those of all the octaves add up to 1.
+        self.shape = near.shape
         is_series = sum(n > 2 << number for n in position.shape) < 2
         spacing = (_SPACING_IN_A_SERIES if is_series else _SPACING) << number
         counts = [min(n, 2 if last else math.ceil((n - 1) / spacing) + 1) for n in position.shape]
-        self.knots = Knots.counted(near.shape, counts)
+        self.knots = Knots.counted(self.shape, counts)
 
     def picture(self, coefficients: np.ndarray) -> np.ndarray:
         """This band of the picture that has these `coefficients`."""
-        part = np.multiply(coefficients[self.corner], self._weights, out=aligned_empty(self._weights.shape, np.float32))
+        part = np.multiply(coefficients[self.corner], self._weights, out=aligned_empty(self.shape, np.float32))
         return idct(part, part)
 
     def mean(self, values: np.ndarray) -> float:
@@ -63,19 +64,15 @@ class Octaves:
         """The sum of each band's squares about each of its knots."""
         return [octave.knots.gather(np.square(octave.picture(coefficients))) for octave in self]
 
-    def scaled(self, *terms: tuple[np.ndarray, Sequence[np.ndarray]]) -> np.ndarray:
+    def scaled(self, terms: Iterable[tuple[np.ndarray, Sequence[np.ndarray]]]) -> np.ndarray:
         """The sum of `terms`, as a DCT. A term is coefficients, and a map for each octave to be multiplied by."""
-        pictures: dict[tuple[int, ...], tuple[Octave, np.ndarray]] = {}
+        sums = {octave.shape: np.zeros(octave.shape, np.float32) for octave in self}
         for coefficients, maps in terms:
             for octave, factors in zip(self, maps, strict=True):
-                if factors.any() or not pictures:
-                    band = octave.picture(coefficients)
-                    band *= octave.knots.spread(factors)
-                    if band.shape in pictures:
-                        band += pictures[band.shape][1]
-                    pictures[band.shape] = octave, band
-        total = pictures.pop(self.shape)[1]
+                if factors.any():
+                    octave.knots.add_product(factors, octave.picture(coefficients), sums[octave.shape])
+        total = sums.pop(self.shape)
         dct(total, total)
-        for octave, picture in pictures.values():
-            total[octave.corner] += dct(picture, picture)
+        for shape, picture in sums.items():
+            total[tuple(map(slice, shape))] += dct(picture, picture)
         return total

@@ -41,7 +41,7 @@ def _again(model: Model, survey: Survey, index: int) -> tuple[np.ndarray, np.nda
     """The DCT of a stand-in's noise-free picture, of its recording, and of its fill."""
     stand_in = StandIn(model, index)
     truth = stand_in.truth()
-    recording = truth + stand_in.noise_coefficients(stand_in.noise())
+    recording = truth + stand_in.noise_coefficients()
     return truth, recording, recording + dct(model.gaps.image(survey.fill_errors[index].unpacked()))
 
 

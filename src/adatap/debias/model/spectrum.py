@@ -16,8 +16,8 @@ from adatap.debias.model.gaps import Gaps
 from adatap.debias.model.knots import Knots, local_ratio
 from adatap.debias.model.kriging import Kriging
 from adatap.debias.model.surface import Surface
+from adatap.debias.model.turns import in_turn
 from adatap.debias.model.windows import moving_mean, window_sides
-from adatap.runtime.threads import parallel_map
 from adatap.transforms.dct import dct, idct
 
 #: The share of the picture that counts in full. The busiest rest is turned down, so that one star cannot set ``S``.
@@ -98,7 +98,7 @@ def _round(
         error = kriging.error(drawn)
         return knots.gather(np.square(error) / spectrum), knots.gather(np.square((drawn + error) / spectrum))
 
-    (better,), *sums = parallel_map(task, len(signs) + 1)
+    (better,), *sums = in_turn(task, len(signs) + 1)
     lost, kept = np.sum(sums, axis=0)
     return better, knots.spread(lost / (kept + 1e-30))
 

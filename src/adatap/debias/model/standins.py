@@ -71,10 +71,12 @@ class Model:
         if not self.noise.mean:
             return np.zeros_like(coefficients)
         noise = self.texture.noise_in(coefficients)
+        del coefficients
         idct(noise, noise)
         # Beside a bright star the filter rings. What is far stronger than the noise is not noise, so it stays.
         most = _MOST_NOISE[self.noise.is_correlated] * self.pixel_noise
-        noise *= np.minimum(most / (moving_mean(np.square(noise), _NOISE_WINDOW) + 1e-30), 1)
+        power = moving_mean(np.square(noise), _NOISE_WINDOW)
+        noise *= np.divide(most, np.maximum(power, most + 1e-30, out=power), out=power)
         return noise
 
 
@@ -104,5 +106,6 @@ class StandIn:
         noise = model.noise.draw(model.gaps.shape, self.stream("noise"))
         return np.divide(noise, model.unit, out=np.empty(noise.shape, np.float32), casting="same_kind")
 
-    def noise_coefficients(self, noise: np.ndarray) -> np.ndarray:
-        return dct(noise) if self.model.noise.mean else noise
+    def noise_coefficients(self) -> np.ndarray:
+        noise = self.noise()
+        return dct(noise, noise) if self.model.noise.mean else noise

@@ -17,6 +17,7 @@ from adatap.runtime.jit import kernel
 from adatap.transforms.dct import dct, idct
 
 _GAIN_CELL, WINDOW = 16, 9  # How many neighbours share an estimate of the gain, and of a variance.
+_ROOMY = 1 << 17  # With more missing pixels than this, memory counts, and a sparse scan has room for one stand-in only.
 _SLOPE_DRAWS = 4
 #: In photographs and star fields the squared error grew as this power of the fill's squared slope, within these limits.
 _SLOPE_POWER, _SLOPE_LIMITS = 0.35, (0.25, 50)
@@ -87,21 +88,20 @@ def survey(model: Model, tick: Callable[[], None]) -> Survey:
 
     def measure(index: int) -> tuple[Any, ...]:
         stand_in = StandIn(model, index)
-        recording, noise = stand_in.truth(), stand_in.noise()
-        recording += (noise_coefficients := stand_in.noise_coefficients(noise))
-        fill_error = kriging.correction(recording)[0]
-        error = dct(gaps.image(fill_error))
+        recording, noise = stand_in.truth(), stand_in.noise_coefficients()
+        recording += noise
+        fill_error = Packed.of(kriging.correction(recording)[0])
+        error = dct(gaps.image(fill_error.unpacked()))
         slopes = _slopes(idct(recording + error), gaps) if index < _SLOPE_DRAWS else 0
-        restored = gaps.image(fill_error)
-        restored -= model.noise_in(recording + error)
-        recorded = np.square(gaps.of(restored))
-        restored += noise
-        rows = [each.reshape(-1) for each in (recording, error, noise_coefficients)]
-        return rows, np.square(restored, out=restored), recorded, slopes, Packed.of(fill_error)
+        restored = model.noise_in(recording + error)
+        recorded = np.square(gaps.of(restored) - fill_error.unpacked())
+        restored -= idct(error + noise) if model.noise.mean else gaps.image(fill_error.unpacked())
+        rows = [each.reshape(-1) for each in (recording, error, noise)]
+        return rows, np.square(restored, out=restored), recorded, slopes, fill_error
 
     moments, fill_errors = np.zeros((4, model.spectrum.size), np.float32), []
     sums = [np.zeros(shape, np.float32) for shape in (gaps.shape, gaps.count, gaps.count)]
-    for rows, *squares, fill_error in in_turn(measure, model.count):
+    for rows, *squares, fill_error in in_turn(measure, model.count, 1 if gaps.count > _ROOMY and gaps.rate < 0.7 else 2):
         add_moments(rows[0], rows[1], rows[2], moments)
         for index, total in enumerate(sums):
             total += squares[index]
@@ -152,7 +152,9 @@ def _slopes(picture: np.ndarray, gaps: Gaps) -> np.ndarray:
     """The mean squared gradient around each missing pixel."""
     squares = np.zeros_like(picture)
     for axis in (axis for axis, length in enumerate(picture.shape) if length > 1):
-        squares += np.square(np.gradient(picture, axis=axis))
+        slope = np.gradient(picture, axis=axis)
+        squares += np.square(slope, out=slope)
+        del slope
     return gaps.of(moving_mean(squares, WINDOW))
 
 

@@ -4,6 +4,7 @@ A gap in the sky and one in the grass differ a hundredfold, so one spectrum for 
 that are wrong nearly everywhere.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from adatap.debias.model.knots import Knots
 from adatap.debias.model.kriging import Kriging
 from adatap.debias.model.octaves import Octaves
 from adatap.debias.model.spectrum import ORDINARY
-from adatap.debias.model.turns import in_turn, stream
+from adatap.debias.model.turns import in_turn, normals, stream
 from adatap.debias.model.windows import moving_mean
 from adatap.noise.base import NoiseVariance
 
@@ -32,7 +33,7 @@ def local_levels(
     """
 
     def energies(index: int) -> list[np.ndarray]:
-        drawn = stream(seed, "plain", index).standard_normal(root.shape, np.float32)
+        drawn = normals(stream(seed, "plain", index), root.shape)
         drawn += kriging.error(drawn * root) / root
         drawn.flat[0] = 0
         return octaves.energies(drawn)
@@ -99,9 +100,11 @@ class Texture:
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """The DCT of a noise-free picture with this texture."""
-        coefficients = generator.standard_normal(self._spectrum.shape, np.float32)
-        coefficients *= np.sqrt(self._share * self._spectrum)
-        return self._octaves.scaled((coefficients, self._amplitudes))
+        coefficients = normals(generator, self._spectrum.shape)
+        variances = self._share * self._spectrum
+        coefficients *= np.sqrt(variances, out=variances)
+        del variances
+        return self._octaves.scaled([(coefficients, self._amplitudes)])
 
     def noise_in(self, coefficients: np.ndarray) -> np.ndarray:
         """The DCT of what a local Wiener filter takes for noise in a recording's `coefficients`.
@@ -109,10 +112,15 @@ class Texture:
         The whole picture's filter splits them into signal and noise. A quiet place loses some of the first as well,
         and a busy place keeps some of the second.
         """
-        signal = coefficients * self._share
-        noise = coefficients - signal
-        signal.flat[0] = noise.flat[0] = 0
-        return self._octaves.scaled((signal, self._signal_cuts), (noise, self._noise_cuts))
+
+        def terms() -> Iterator[tuple[np.ndarray, list[np.ndarray]]]:
+            part = coefficients * self._share
+            part.flat[0] = 0
+            yield part, self._signal_cuts
+            np.subtract(coefficients, part, out=part).flat[0] = 0
+            yield part, self._noise_cuts
+
+        return self._octaves.scaled(terms())
 
 
 def _not_negative(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,17 +1,20 @@
 """Simulations that run side by side, and still repeat exactly on any number of threads."""
 
 from collections.abc import Callable, Iterator
+from contextvars import Context, copy_context
 from functools import partial
 from typing import TypeVar
 from zlib import crc32
 
 import numpy as np
+from scipy.special import ndtri
 
-from adatap.runtime.threads import parallel_map
+from adatap.debias.model.gaps import take
+from adatap.runtime.threads import cores, parallel_map, thread_count, thread_limit
 
 T = TypeVar("T")
 
-_AT_ONCE = 2  # Each needs some eight arrays of the image's size. Further threads help with their transforms.
+_QUANTILES = ndtri((np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.float32)
 
 
 def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
@@ -19,13 +22,27 @@ def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
     return np.random.default_rng([crc32(purpose.encode()), index, seed])
 
 
-def in_turn(task: Callable[[int], T], count: int) -> Iterator[T]:
-    """``task(0), task(1), ...``, worked out a few at a time so that few are held in memory."""
+def normals(generator: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Standard normal float32 numbers from a table, which is several times as fast as drawing them exactly."""
+    out = np.empty(shape, np.float32)
+    words = generator.bit_generator.random_raw(out.size // 4 + 1).astype("<u8", copy=False)
+    take(_QUANTILES, words.view("<u2")[: out.size].astype(np.uint16, copy=False), out.reshape(-1))
+    return out
 
-    def shifted(start: int, index: int) -> T:
-        return task(start + index)
 
-    for start in range(0, count, _AT_ONCE):
-        results = parallel_map(partial(shifted, start), min(_AT_ONCE, count - start))
+def in_turn(task: Callable[[int], T], count: int, at_once: int = 2) -> Iterator[T]:
+    """``task(0), task(1), ...``, only `at_once` at a time, to save memory. Spare threads help with their transforms."""
+
+    def run(context: Context, indices: range, place: int) -> T:
+        def limited() -> T:
+            # Work handed to a thread that is busy with the other task would wait in its queue, and hold its arrays.
+            with thread_limit(max(min(thread_count(), cores()) // len(indices), 1)):
+                return task(indices[place])
+
+        return context.copy().run(limited)  # With the caller's choice of threads and of back end.
+
+    for start in range(0, count, at_once):
+        indices = range(start, min(start + at_once, count))
+        results = parallel_map(partial(run, copy_context(), indices), len(indices))
         while results:
             yield results.pop(0)
