@@ -12,11 +12,15 @@ from adatap.transforms.bands import Grid
 _FEWEST_PIXELS = 50
 #: A hole is too large if this share of the picture lies further than this share of its side from any observed pixel.
 _FAR_SHARE, _FAR = 0.04, 1 / 8
+#: So is one that reaches this many pixels from any, in a picture that is this uneven.
+_DEEP, _UNEVEN = 64, 5
+#: Beyond this unevenness a few objects hold most of the power, and a gap of this depth can hide one.
+_FEW_OBJECTS, _HIDING = 30, 3
 #: A mask is a grid if it repeats this well within so many pixels along every axis. It aliases if it keeps this little.
 _REPEATS, _LONGEST_PERIOD, _SPARSE = 0.9, 16, 0.6
 _SAMPLE = 1 << 18  # The checks look at about this many pixels.
 _FEWEST_HIDDEN = 6
-_CHANCE = 6.0  # In standard deviations.
+_CHANCE = 6.5  # In standard deviations.
 
 
 def doubts(model: Model) -> list[str]:
@@ -29,9 +33,9 @@ def doubts(model: Model) -> list[str]:
             f"Only {count} pixels were observed, too few to fit a model of the picture. Do not rely on the intervals."
         ]
     messages = []
-    if model.gaps.deepest > _FAR * min(n for n in observed.shape if n > 1) and _far_share(observed) > _FAR_SHARE:
+    if beside := _large_hole(model):
         messages.append(
-            "A hole in the mask is large beside the picture. What it hides may be unlike anything that was observed, "
+            f"A hole in the mask is large beside {beside}. What it hides may be unlike anything that was observed, "
             "so the intervals in and across it may be too narrow. Crop the picture, or measure only outside the hole."
         )
     if model.gaps.rate <= _SPARSE and _is_grid(observed):
@@ -47,12 +51,30 @@ def doubts(model: Model) -> list[str]:
     return messages
 
 
-def _far_share(observed: np.ndarray) -> float:
-    """The share of the picture that is `_FAR` from any observed pixel, with each axis taken to have length 1."""
-    side = round(cell_side(observed.shape, _SAMPLE))
-    grid = Grid([np.linspace(0, n, min(n, side) + 1).round() for n in observed.shape])
-    empty = grid.sums(observed) == 0
-    return float(np.mean(distance_transform_edt(empty, [1 / n for n in empty.shape]) > _FAR * 1.001))
+def remarks(model: Model) -> list[str]:
+    """A note if a gap could hide much of the picture's power without a trace."""
+    if model.unevenness < _FEW_OBJECTS or model.gaps.deepest < _HIDING:
+        return []
+    return [
+        "Most of this picture's detail lies in a few small objects. One that is wholly inside a gap leaves no trace, "
+        "and no interval allows for one as bright as those."
+    ]
+
+
+def _large_hole(model: Model) -> str | None:
+    """What a hole is large beside, if anything."""
+    shape, deepest = model.gaps.shape, model.gaps.deepest
+    if deepest <= min(_FAR * min(n for n in shape if n > 1), _DEEP):
+        return None
+    side = round(cell_side(shape, _SAMPLE))
+    grid = Grid([np.linspace(0, n, min(n, side) + 1).round() for n in shape])
+    empty = grid.sums(model.gaps.observed) == 0
+    steps = 1 / np.array(empty.shape)
+    if np.mean(distance_transform_edt(empty, steps) > _FAR * 1.001) > _FAR_SHARE:
+        return "the picture"
+    if model.unevenness > _UNEVEN and distance_transform_edt(empty, steps * shape).max() > _DEEP:
+        return "the picture's detail, which differs much from place to place"
+    return None
 
 
 def _middle(array: np.ndarray) -> np.ndarray:
@@ -82,7 +104,6 @@ def _hidden_extreme(model: Model) -> str | None:
     low, middle, high = np.quantile(seen[:: seen.size // _SAMPLE + 1], [0.01, 0.5, 0.99])
     if np.ptp(seen) < 1e-3:
         return None
-    score = _association(_middle(picture) - middle, _middle(observed))
     odds = 1 / model.gaps.rate - 1
     for side, sign, extreme, rare in (("brightest", 1, seen.max(), high), ("darkest", -1, seen.min(), low)):
         margin = max(abs(extreme - middle), (high - low) / 2, np.ptp(seen) / 100) / 10
@@ -94,19 +115,19 @@ def _hidden_extreme(model: Model) -> str | None:
         if (
             beyond > _FEWEST_HIDDEN + near * (0.5 + 2 * odds)
             or unusual > _FEWEST_HIDDEN + filled.size / 2
-            or sign * score > _CHANCE
+            or _association(sign * _middle(picture), _middle(observed)) > _CHANCE
         ):
             return side
     return None
 
 
 def _association(picture: np.ndarray, observed: np.ndarray) -> float:
-    """How much brighter the pixels beside gaps are, in standard deviations of the same figure for shifted gaps."""
+    """How much more often the brightest twentieth lies beside gaps, in standard deviations over shifts of the gaps."""
     if min(np.count_nonzero(observed), np.count_nonzero(~observed)) < _FEWEST_PIXELS:
         return 0.0
-    brightness = picture / (np.abs(picture) + np.median(np.abs(picture[observed])) + 1e-6)  # Like a rank, but cheaper.
+    bright = (picture > np.quantile(picture[observed], 0.95)).astype(np.float32)
     first, second = (
-        fft.rfftn((each - each[observed].mean()) * observed) for each in (brightness, moving_mean(~observed, 9))
+        fft.rfftn((each - each[observed].mean()) * observed) for each in (bright, moving_mean(~observed, 9))
     )
     shifted = fft.irfftn(first * second.conj(), picture.shape)
     # The mask overlaps itself better when it is not shifted, so chance has more room there.

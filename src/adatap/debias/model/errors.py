@@ -17,7 +17,8 @@ from adatap.noise.base import NoiseVariance
 from adatap.transforms.dct import dct
 
 _MOST_KEPT = 1 << 24  # The stand-ins' noise is kept for the next sum if it has no more values than this.
-_LEVEL_FREEDOM = 16  # How well the local level is known, in degrees of freedom.
+#: How well the local level is known, in degrees of freedom. It is half that across so wide a gap, and at least the last.
+_LEVEL_FREEDOM, _WIDE, _LEAST_FREEDOM = 16, 18, 5
 
 
 class ModelErrors:
@@ -119,7 +120,12 @@ class ModelErrors:
         rest = np.square(filled - slope * seen).sum(0) / (model.count - (noise > 0))
         variance = rest * (1 - (noise > 0) / model.count) + (1 + slope) ** 2 * noise
         share = np.maximum(rest / (variance + 1e-300), 1e-4)
-        return model.unit * np.sqrt(variance) * widening(self._freedom(model.count) / share**2)
+        # A sum across a wide gap rests on long waves, whose local level is known from few of them.
+        areas = np.bincount(labels[missing], minlength=noise.size)
+        depths = np.bincount(labels[missing], self.gaps.depth[slots], noise.size) / np.maximum(areas, 1)
+        widths = np.minimum(areas ** (1 / sum(n > 1 for n in self.gaps.shape)), 4 * depths)
+        level_freedom = np.maximum(_LEVEL_FREEDOM / (1 + np.square(widths / _WIDE)), _LEAST_FREEDOM)
+        return model.unit * np.sqrt(variance) * widening(1 / (1 / model.count + 1 / level_freedom) / share**2)
 
     def _noise_at(self, k: int, index: np.ndarray) -> np.ndarray:
         if self.model.count * self.model.recording.size > _MOST_KEPT:
@@ -129,14 +135,15 @@ class ModelErrors:
         values, scale = self._noises[k]
         return values[index].astype(np.float32) * scale
 
-    def _freedom(self, simulated: float) -> float:
-        """The degrees of freedom of a local variance: those `simulated`, less some for not knowing the local level."""
-        return 1 / (1 / simulated + 1 / _LEVEL_FREEDOM)
+    @property
+    def _pixel_freedom(self) -> float:
+        """That of a pixel's variance. Its neighbours about double the stand-ins' worth, and its level is estimated."""
+        return 1 / (0.5 / self.model.count + 1 / _LEVEL_FREEDOM)
 
     def pixel_stderr(self) -> np.ndarray:
         """The standard error of each pixel of `restored`."""
         stderr = np.sqrt(self.survey.pixel_variance)
-        stderr[~self.gaps.observed] *= float(widening(self._freedom(2 * self.model.count)))
+        stderr[~self.gaps.observed] *= float(widening(self._pixel_freedom))
         return self.model.in_users_units(stderr)
 
     def pixel_half_widths(self, level: float) -> np.ndarray:
@@ -151,7 +158,7 @@ class ModelErrors:
         signal = np.clip(1 - np.broadcast_to(noise, widths.shape)[~self.gaps.observed] / (variance + 1e-30), 0, 1)
         shares = np.linspace(0.01, 1, 9)  # Of the variance that is not the pixel's own noise, whose tails are short.
         tails = (4.5 + 2 / (model.unevenness - 0.9)) / shares**2
-        factors = widening(self._freedom(2 * model.count) / shares) * stdtrit(tails, quantile) / widening(tails)
+        factors = widening(self._pixel_freedom / shares) * stdtrit(tails, quantile) / widening(tails)
         widths[~self.gaps.observed] = np.interp(signal, shares, factors) * np.sqrt(variance)
         return model.in_users_units(widths)
 

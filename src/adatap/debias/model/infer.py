@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adatap.debias.model.checks import doubts
+from adatap.debias.model.checks import doubts, remarks
 from adatap.debias.model.errors import ModelErrors
 from adatap.debias.model.gaps import Gaps
 from adatap.debias.model.kriging import MOST_STEPS, TIGHT, Kriging
@@ -77,7 +77,7 @@ def infer_by_model(
         iterations=steps,
         converged=steps < MOST_STEPS,
         warnings=doubts(model) + ([] if steps < MOST_STEPS else [_UNCONVERGED]),
-        notes=notes,
+        notes=notes + remarks(model),
         errors=errors,
     )
 

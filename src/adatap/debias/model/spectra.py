@@ -30,7 +30,10 @@ def coefficients(model: Model, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
     estimate = _estimate(model, survey)
     noise = np.asarray(model.noise.of_coefficients() / model.unit**2, np.float32)
     added = survey.coefficient_variance
-    variance = np.maximum(noise + np.maximum(added, added * float(widening(survey.freedom)) ** 2), noise / 2)
+    # Student's allowance, to first order, for knowing the local level of a long wave from only a few of them.
+    waves = reduce(np.add.outer, [np.square(np.arange(n, dtype=np.float32) / 4) for n in estimate.shape])
+    allowance = float(widening(survey.freedom)) ** 2 + 2.5 / (12 + waves)
+    variance = np.maximum(noise + np.maximum(added, added * allowance), noise / 2)
     stderr = model.in_users_units(np.sqrt(variance))
     if not model.gaps.count:
         return estimate, stderr
