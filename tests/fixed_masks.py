@@ -1,8 +1,14 @@
-"""Families of masks that are not random, as instruments make them. Each takes a 2-D shape and a generator."""
+"""Masks that are not random, as instruments make them, and how to score a result under one.
+
+Each family takes a 2-D shape and a generator, and returns the observed pixels.
+"""
 
 import numpy as np
 from scipy import ndimage
+from scipy.fft import dctn
 from skimage.draw import line
+
+from adatap.transforms.bands import octave_index
 
 
 def blobs(shape, rng):
@@ -81,6 +87,33 @@ def placed(mask):
         return flipped[np.ix_(rows, columns)]
 
     return family
+
+
+def power_law(shape, exponent):
+    """The variances of the DCT coefficients of a rough surface, to try the masks on. The highest are about 1."""
+    return (sum((k / n) ** 2 for k, n in zip(np.indices(shape), shape, strict=True)) + 1e-3) ** (-exponent / 2)
+
+
+def scores(result, truth, recorded):
+    """The percentages that the 95% intervals hold: of each octave, the filled pixels, their busiest tenth, and the
+    8 x 8 apertures that overlap a gap. Busy means that the true picture varies most within 7 x 7 pixels."""
+    missing, octaves = ~result.observed, octave_index(truth.shape).ravel()
+    held = np.abs(result.estimate - dctn(truth, norm="ortho")) <= 1.96 * result.stderr
+    found = {f"octave {j}": share for j, share in enumerate(np.bincount(octaves, held.ravel()) / np.bincount(octaves))}
+    low, high = result.pixel_interval()
+    inside = ((low <= recorded) & (recorded <= high))[missing]
+    busy = (ndimage.uniform_filter(truth**2, 7) - ndimage.uniform_filter(truth, 7) ** 2)[missing]
+    rows, columns = np.indices(truth.shape) // 8
+    found |= {"pixels": inside.mean(), "busiest": inside[busy >= np.quantile(busy, 0.9)].mean()}
+    found["apertures"] = apertures_held(result, truth, 1 + rows * (columns.max() + 1) + columns).mean()
+    return {name: 100 * share for name, share in found.items()}
+
+
+def apertures_held(result, truth, labels):
+    """For each labelled region that overlaps a gap, whether its sum's 95% interval holds the truth."""
+    table = result.measure_regions(labels)
+    sums, gaps = (ndimage.sum_labels(each, labels, table["label"]) for each in (truth, ~result.observed))
+    return (np.abs(table["sum"] - sums) <= 1.96 * table["sum_stderr"])[gaps > 0]
 
 
 FAMILIES = {

@@ -101,7 +101,9 @@ def survey(model: Model, tick: Callable[[], None]) -> Survey:
 
     moments, fill_errors = np.zeros((4, model.spectrum.size), np.float32), []
     sums = [np.zeros(shape, np.float32) for shape in (gaps.shape, gaps.count, gaps.count)]
-    for rows, *squares, fill_error in in_turn(measure, model.count, 1 if gaps.count > _ROOMY and gaps.rate < 0.7 else 2):
+    for rows, *squares, fill_error in in_turn(
+        measure, model.count, 1 if gaps.count > _ROOMY and gaps.rate < 0.7 else 2
+    ):
         add_moments(rows[0], rows[1], rows[2], moments)
         for index, total in enumerate(sums):
             total += squares[index]
