@@ -15,7 +15,7 @@ from adatap.sampling.design import RandomPixels
 from adatap.sampling.samples import Samples, Units, as_floats
 from adatap.transforms.dct import dct
 
-_TYPICAL_TICKS = 40
+_TYPICAL_TICKS = 28
 _PREDICTOR_UNUSED = (
     "The mask is not random, so the predictor gave the restored picture only. The intervals come from adatap's own "
     "model of the picture."

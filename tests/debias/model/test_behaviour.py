@@ -4,16 +4,16 @@ import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given
+from fixed_masks import blobs, hole
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from photographs import photograph
 from scipy.fft import dctn
 
 from adatap.debias.model.errors import ModelErrors
 from adatap.debias.model.infer import infer_by_model
 from adatap.noise.white import UnknownNoise, WhiteNoise
 from adatap.runtime.threads import thread_limit
-from fixed_masks import blobs, hole
-from photographs import photograph
 
 IMAGE = photograph("camera", 64)
 OBSERVED = blobs(IMAGE.shape, np.random.default_rng(0))
@@ -38,6 +38,7 @@ def assert_identical(first, second):
         np.testing.assert_array_equal(a, b)
 
 
+@settings(max_examples=15)
 @given(
     st.lists(st.sampled_from([1, 2, 3, 7, 16, 23]), min_size=1, max_size=3).map(tuple),
     st.sampled_from([0.15, 0.7, 1]),

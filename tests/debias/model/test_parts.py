@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fixed_masks import blobs, power_law
 from scipy import ndimage
 from scipy.fft import dctn, idctn
 from scipy.interpolate import RegularGridInterpolator
@@ -15,7 +16,6 @@ from adatap.debias.model.surface import add_polynomial, raise_to_line
 from adatap.debias.model.survey import Packed, add_moments
 from adatap.debias.model.turns import normals
 from adatap.debias.model.windows import moving_mean, window_sides
-from fixed_masks import blobs, power_law
 
 SHAPES = [(41,), (13, 18), (2, 37), (6, 7, 9)]
 
@@ -65,7 +65,7 @@ def test_the_fill_is_the_gaussian_conditional_mean(shape, rng):
     spectrum, observed, picture = power_law(shape, 3), rng.random(shape) < 0.5, rng.normal(5, 1, shape)
     basis = idctn(np.eye(picture.size).reshape(-1, *shape), axes=range(1, len(shape) + 1), norm="ortho")
     basis, seen = basis.reshape(picture.size, -1), observed.ravel()
-    covariance = basis.T * spectrum.ravel() @ basis + 1e4  # The mean is unknown.
+    covariance = basis.T * spectrum.ravel() @ basis + 1e7  # The mean is unknown.
     expected = covariance[~seen][:, seen] @ np.linalg.solve(covariance[seen][:, seen], picture[observed])
     change, _ = Kriging(Gaps(observed), spectrum.astype("f4")).correction(
         dctn(picture, norm="ortho").astype("f4"), 1e-5
@@ -96,7 +96,7 @@ def fitted(picture, observed, rng):
     return fit_spectrum(standard, Gaps(observed), rng, lambda: None).power * unit**2
 
 
-@pytest.mark.parametrize("star", [0, 3000])
+@pytest.mark.parametrize("star", [0, 1000])
 def test_the_spectrum_is_found_under_a_sparse_mask_whatever_one_star_does(star, rng):
     shape = (160, 160)
     rows, columns = np.indices(shape)

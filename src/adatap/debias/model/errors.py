@@ -17,7 +17,7 @@ from adatap.noise.base import NoiseVariance
 from adatap.transforms.dct import dct
 
 _MOST_KEPT = 1 << 24  # The stand-ins' noise is kept for the next sum if it has no more values than this.
-#: How well the local level is known, in degrees of freedom. It is half that across so wide a gap, and at least the last.
+#: How well the local level is known, in degrees of freedom. It is halved across so wide a gap, down to the last.
 _LEVEL_FREEDOM, _WIDE, _LEAST_FREEDOM = 16, 18, 5
 
 
@@ -149,7 +149,7 @@ class ModelErrors:
     def pixel_half_widths(self, level: float) -> np.ndarray:
         """How far from `restored` a pixel's recorded value lies at most, for this share of the pixels.
 
-        The errors of an uneven picture's fill have long tails, like Student's with five degrees of freedom.
+        The errors of an uneven picture's fill have long tails, like Student's with about four degrees of freedom.
         """
         model, quantile = self.model, (1 + level) / 2
         noise = model.pixel_noise
@@ -157,7 +157,7 @@ class ModelErrors:
         variance = self.survey.recorded_variance
         signal = np.clip(1 - np.broadcast_to(noise, widths.shape)[~self.gaps.observed] / (variance + 1e-30), 0, 1)
         shares = np.linspace(0.01, 1, 9)  # Of the variance that is not the pixel's own noise, whose tails are short.
-        tails = (4.5 + 2 / (model.unevenness - 0.9)) / shares**2
+        tails = (3.8 + 2 / (model.unevenness - 0.9)) / shares**2
         factors = widening(self._pixel_freedom / shares) * stdtrit(tails, quantile) / widening(tails)
         widths[~self.gaps.observed] = np.interp(signal, shares, factors) * np.sqrt(variance)
         return model.in_users_units(widths)

@@ -125,7 +125,8 @@ class Kriging:
             add_multiple(-length, product, residual)
             # The longer it has taken to come this far, the more steps of this size are still to come.
             to_come = float(length) * math.sqrt(inner(direction, direction)) * max(1, step / 5)
-            if to_come <= tolerance * math.sqrt(inner(total, total)):
+            # The first steps go to sorting out the scales, and can be small by chance.
+            if step > len(self._scales) + 1 and to_come <= tolerance * math.sqrt(inner(total, total)):
                 break
         return total, step
 

@@ -9,7 +9,7 @@ from scipy import fft
 from adatap.debias.model.standins import Model, StandIn
 from adatap.debias.model.survey import WINDOW, Survey, widening
 from adatap.debias.model.turns import in_turn
-from adatap.debias.model.windows import moving_mean
+from adatap.debias.model.windows import moving_mean, profiles
 from adatap.transforms.dct import dct, idct
 
 #: Edges and stars line up the phases of a real picture. Its band powers have this much more variance than a stand-in's.
@@ -55,7 +55,9 @@ def fourier(model: Model, survey: Survey) -> tuple[np.ndarray, np.ndarray]:
         truth, _, fill = _again(model, survey, index)
         return np.square(np.abs(fft.fftn(idct(fill / survey.gain - truth), norm="ortho")))
 
-    variance = moving_mean(reduce(np.add, in_turn(squares, model.count)) / model.count, WINDOW, wrap=True)
+    variance = reduce(np.add, in_turn(squares, model.count)) / model.count
+    guide = profiles(variance)
+    variance = guide * moving_mean(variance / guide, WINDOW, wrap=True)
     share = max(1 - model.noise.mean / model.unit**2 / (float(variance.mean()) + 1e-30), 0)
     factor = float(widening(1 / (share**2 / survey.freedom + 1 / (2 * model.count))))
     return fft.fftn(idct(_estimate(model, survey)), norm="ortho"), model.in_users_units(factor * np.sqrt(variance))

@@ -42,22 +42,28 @@ class Spectrum(NamedTuple):
 
 
 class _Tamed(NamedTuple):
-    """Each coefficient's power over the spectrum, after the busiest places were turned down by `excess` on average."""
+    """The power over the spectrum at each knot, after the busiest places were turned down by `excess` on average."""
 
     ratio: np.ndarray
     excess: float
     unevenness: float
 
 
-def _tamed(coefficients: np.ndarray, spectrum: np.ndarray) -> _Tamed:
+def _power(white: np.ndarray, frequencies: Knots) -> np.ndarray:
+    squares = np.square(white)
+    squares.flat[0] = 1  # The mean was taken out, so it is no evidence.
+    return frequencies.gather(squares)
+
+
+def _tamed(coefficients: np.ndarray, spectrum: np.ndarray, frequencies: Knots) -> _Tamed:
     white = coefficients / np.sqrt(spectrum)
     white.flat[0] = 0
-    knots = Knots.in_cells(white.shape, _CELL)
+    untamed, knots = _power(white, frequencies), Knots.in_cells(white.shape, _CELL)
     level = local_ratio(knots.gather(np.square(idct(white, white))), knots.sizes, 0.1) + 1e-20
     cap = np.quantile(level, ORDINARY) + 1e-4 * level.mean()
     white /= knots.spread(np.sqrt(np.maximum(level / cap, 1)))
-    ratio = np.square(dct(white, white), out=white)
-    ratio.flat[0] = 1  # The mean was taken out, so it is no evidence.
+    # Turning places down also moves power between frequencies, which must not count as a gain anywhere.
+    ratio = np.minimum(_power(dct(white, white), frequencies), untamed)
     return _Tamed(
         ratio, float(level.mean() / np.minimum(level, cap).mean()), float(level.var() / level.mean() ** 2 + 1)
     )
@@ -108,16 +114,16 @@ def fit_spectrum(picture: np.ndarray, gaps: Gaps, generator: np.random.Generator
     surface, fill = Surface(gaps.shape), _first_fill(picture, gaps)
     knots, coefficients = surface.knots, dct(fill)
     for _ in range(3):  # These take the rough fill for the truth, which costs no solves.
-        tamed = _tamed(coefficients, surface.values())
-        surface.update(knots.gather(tamed.ratio) / knots.sizes, knots.sizes * gaps.rate, tamed.unevenness)
+        tamed = _tamed(coefficients, surface.values(), knots)
+        surface.update(tamed.ratio / knots.sizes, knots.sizes * gaps.rate, tamed.unevenness)
     spectrum = surface.values()
     draws = min(max((1 << 16) // picture.size, 1), 4)
     signs = 1 - 2 * generator.integers(2, size=(draws, *gaps.shape), dtype=np.int8)
     for done in range(1, _MOST_ROUNDS + 1):
         fill, added = _round(fill, Kriging(gaps, spectrum), spectrum, signs, knots)
         gain = np.maximum(spectrum / (spectrum + added), 1e-6)
-        tamed, count = _tamed(dct(fill, coefficients), spectrum), knots.gather(gain)
-        surface.update(knots.gather(tamed.ratio) / count, count, tamed.unevenness)
+        tamed, count = _tamed(dct(fill, coefficients), spectrum, knots), knots.gather(gain)
+        surface.update(tamed.ratio / count, count, tamed.unevenness)
         before, spectrum = spectrum, surface.values()
         spectrum += _peaks(np.square(coefficients / gain), tamed.excess * (spectrum + added), tamed.unevenness)
         tick()

@@ -22,6 +22,7 @@ _HOLD = np.array([0.5, 1e-6, *[0.3] * _DEGREE])
 _USUAL = np.array([2.0, 0, *[0] * _DEGREE])
 #: Likewise for the step in log power between neighbouring knots, and for a departure itself.
 _STIFFNESS, _RIDGE = 4.0, 0.08
+_JUMP = 0.12  # A mean squared step between two layers of knots that is too large for a smooth spectrum.
 #: No power lies below this share of the mean at any lower frequency, carried on by a power law of this exponent.
 _LEAST_SHARE, _STEEPEST = 1e-2, 5
 _RINGS = 3  # For those means, in each factor e of frequency.
@@ -69,8 +70,9 @@ class Surface:
         index = np.arange(law.size).reshape(self.knots.shape)
         ends = [np.concatenate([np.delete(index, end, a).ravel() for a in range(index.ndim)]) for end in (0, -1)]
         identity = sparse.eye_array(law.size, format="csr")
-        steps = identity[ends[0]] - identity[ends[1]]
-        self._penalty = (_STIFFNESS * steps.T @ steps + _RIDGE * identity).tocsc()
+        self._steps = identity[ends[0]] - identity[ends[1]]
+        places = np.indices(index.shape)
+        self._layers = np.concatenate([np.delete(k, 0, a).ravel() + a * law.size for a, k in enumerate(places)])
         self._curve, self._table = _USUAL.copy(), np.zeros(law.size)
         self._curve[1] = -math.log(np.average(np.exp(2 * law), weights=self.knots.sizes.reshape(-1)))
 
@@ -81,13 +83,14 @@ class Surface:
         The table's penalty grows with `unevenness`, as the power then comes from fewer places.
         """
         ratio, weight = np.clip(ratio, 1e-4, 1e4).reshape(-1), count.reshape(-1) / 2
-        basis, penalty = self._basis, unevenness * self._penalty
+        basis = self._basis
         start = basis @ self._curve + self._table
         start = np.maximum(start, np.interp(basis[:, 0], *self._floor()))
         for _ in range(2):
             left = np.clip(np.log(ratio) + start - basis @ self._curve - self._table, -20, 20) + 1e-12
             # This curvature takes a lone knot to its optimum in one step, from either side.
             pull, curvature = weight * np.expm1(left), weight * np.expm1(left) / left + 1e-3
+            penalty = self._penalty(unevenness)
             solve = splu(penalty + sparse.diags_array(curvature, format="csc")).solve
             coupled = curvature[:, None] * basis
             step, along = solve(pull - penalty @ self._table), solve(coupled)
@@ -95,6 +98,14 @@ class Surface:
             bend = np.linalg.solve(coupled.T @ (basis - along) + np.diag(_HOLD), force)
             self._table += step - along @ bend
             self._curve += bend
+
+    def _penalty(self, unevenness: float) -> sparse.csc_array:
+        """Where a whole layer of knots steps away from the next, as between a cube's pages, it is let go."""
+        squares = np.bincount(self._layers, np.square(self._steps @ self._table))
+        mean_squares = squares[self._layers] / np.bincount(self._layers)[self._layers]
+        stiffness = unevenness * _STIFFNESS / (1 + np.square(mean_squares / _JUMP))
+        ridge = unevenness * _RIDGE * sparse.eye_array(self._table.size)
+        return (self._steps.T @ sparse.diags_array(stiffness) @ self._steps + ridge).tocsc()
 
     def _floor(self) -> tuple[np.ndarray, np.ndarray]:
         """The least log power, against minus the log of the frequency.

@@ -12,7 +12,7 @@ from adatap.debias.model.gaps import Gaps
 from adatap.debias.model.knots import Knots
 from adatap.debias.model.standins import Model, StandIn
 from adatap.debias.model.turns import in_turn
-from adatap.debias.model.windows import moving_mean
+from adatap.debias.model.windows import moving_mean, profiles
 from adatap.runtime.jit import kernel
 from adatap.transforms.dct import dct, idct
 
@@ -129,13 +129,15 @@ def _debiasing(
     """
     spectrum, knots = model.spectrum, Knots.in_cells(model.gaps.shape, _GAIN_CELL)
     # As in fitting the spectrum, the gain is S / (S + V), and it is V that is smoothed.
-    kept = np.maximum(knots.gather((rr + er) / spectrum / spectrum), 1e-3 * knots.gather(rr / spectrum / spectrum))
+    guide = profiles(ee)
+    kept = knots.gather(np.maximum(rr + er, 1e-3 * rr) / spectrum * (guide / spectrum))
     lost = np.maximum(-knots.gather(er / spectrum), 0)
-    odds = knots.spread(lost / (kept + 1e-30)) / spectrum
+    odds = knots.spread(lost / (kept + 1e-30)) * (guide / spectrum)
     odds.flat[0] = 0  # The fill keeps a constant whole.
     inverse, noise = 1 + odds, np.asarray(model.noise.of_coefficients() / model.unit**2, np.float32)
     variance = inverse * (inverse * ee + 2 * odds * er + 2 * en) + odds * (odds * rr + 2 * noise)
-    return 1 / inverse, moving_mean(variance, WINDOW)
+    guide = profiles(np.abs(variance))
+    return 1 / inverse, guide * moving_mean(variance / guide, WINDOW)
 
 
 def _pooled(variance: np.ndarray, gaps: Gaps) -> np.ndarray:

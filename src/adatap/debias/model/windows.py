@@ -7,6 +7,8 @@ import numpy as np
 from adatap.debias.model.knots import cell_side, three_axes
 from adatap.runtime.jit import kernel
 
+_FEWEST_IN_A_LAYER = 32
+
 
 @kernel
 def window_mean(values: np.ndarray, reach: int, wrap: bool, out: np.ndarray) -> None:
@@ -43,3 +45,16 @@ def moving_mean(values: np.ndarray, size: float, *, wrap: bool = False) -> np.nd
         window_mean(lines, side // 2, wrap, three_axes(out, axis))
         values = out
     return values
+
+
+def profiles(values: np.ndarray) -> np.ndarray:
+    """A product of one profile along each axis, that follows the non-negative `values` and has a mean of about 1.
+
+    Smoothing `values` over this keeps a step between whole layers, as between the pages of a cube's spectrum.
+    """
+    guide, relative = np.ones((1,) * values.ndim, np.float32), values / (float(values.mean()) + 1e-30) + 1e-12
+    for axis, length in enumerate(values.shape):
+        if values.size >= _FEWEST_IN_A_LAYER * length:
+            others = tuple(other for other in range(values.ndim) if other != axis)
+            guide = guide * (relative / guide).mean(others, keepdims=True)
+    return guide
