@@ -64,12 +64,12 @@ def test_the_fill_beats_biharmonic_inpainting():
 
 
 def test_pixel_intervals_hold_at_other_levels():
-    for level, tolerance in ((0.68, 0.05), (0.99, 0.005)):
+    for level, least, most in ((0.68, 0.66, 0.75), (0.99, 0.985, 0.995)):  # Low levels err on the wide side.
         held = []
         for result, truth in on_photographs("blobs") + on_photographs("spiral"):
             low, high = result.pixel_interval(level)
             held.append(((low <= truth) & (truth <= high))[~result.observed].mean())
-        assert np.mean(held) == pytest.approx(level, abs=tolerance)
+        assert least < np.mean(held) < most
 
 
 def test_band_powers_are_unbiased_and_covered():

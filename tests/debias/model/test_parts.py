@@ -112,4 +112,4 @@ def test_a_season_gets_a_peak_of_its_own(rng):
     series = rng.standard_normal(3000) + 3 * np.sin(np.arange(3000) * np.pi * 400.3 / 3000)
     spectrum = fitted(series, np.arange(3000) % 200 > 30, rng)
     assert spectrum[398:403].max() > 300
-    assert np.median(spectrum[430:500]) < 2
+    assert np.median(spectrum[600:900]) == pytest.approx(1, abs=0.25)

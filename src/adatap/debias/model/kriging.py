@@ -126,7 +126,7 @@ class Kriging:
             # The longer it has taken to come this far, the more steps of this size are still to come.
             to_come = float(length) * math.sqrt(inner(direction, direction)) * max(1, step / 5)
             # The first steps go to sorting out the scales, and can be small by chance.
-            if step > len(self._scales) + 1 and to_come <= tolerance * math.sqrt(inner(total, total)):
+            if step >= 2 * len(self._scales) - 1 and to_come <= tolerance * math.sqrt(inner(total, total)):
                 break
         return total, step
 

@@ -12,6 +12,7 @@ from adatap.runtime.memory import aligned_empty
 from adatap.transforms.dct import dct, idct
 
 _FEWEST = 6
+_SHORT = 16  # An axis this short counts pages or bands, which are busy in the same places. It gets two knots.
 #: The knots of an octave's map are this many half-waves apart, in a picture and in a series.
 _SPACING, _SPACING_IN_A_SERIES = 2, 12
 
@@ -29,7 +30,7 @@ class Octave:
         self.shape = near.shape
         is_series = sum(n > 2 << number for n in position.shape) < 2
         spacing = (_SPACING_IN_A_SERIES if is_series else _SPACING) << number
-        counts = [min(n, 2 if last else math.ceil((n - 1) / spacing) + 1) for n in position.shape]
+        counts = [min(n, 2 if last or n <= _SHORT else math.ceil((n - 1) / spacing) + 1) for n in position.shape]
         self.knots = Knots.counted(self.shape, counts)
 
     def picture(self, coefficients: np.ndarray) -> np.ndarray:
