@@ -15,7 +15,7 @@ from adatap.debias.model.spectra import coefficients
 from adatap.debias.model.spectrum import Spectrum, fit_spectrum
 from adatap.debias.model.standins import Model
 from adatap.debias.model.survey import survey
-from adatap.debias.model.texture import local_levels, ordinary_noise
+from adatap.debias.model.texture import local_levels, ordinary_noise, signal_share
 from adatap.debias.model.turns import stream
 from adatap.errors import Unconverged
 from adatap.noise.base import Evidence, NoiseModel, NoiseVariance
@@ -56,13 +56,14 @@ def infer_by_model(
     variance, notes, loo_error = noise.resolve(evidence), noise.notes(evidence), evidence.loo_error
     # A recording has at least its noise's power, even if by chance or by mistake the data show less.
     shrink, unit = min(unit / (variance.std or unit), 1), float(max(unit, variance.std))
-    spectrum = np.maximum(np.maximum(fit.power * shrink**2, 1e-12), ordinary_noise(variance, unit)[0])
+    floor = ordinary_noise(variance, unit)[0]
+    spectrum = np.maximum(np.maximum(fit.power * shrink**2, 1e-12), floor)
     fill, unevenness = fit.fill * shrink, fit.unevenness
     del picture, fit, evidence
 
-    fill, levels, steps = _fill_and_levels(fill, gaps, spectrum, seed)
+    fill, levels, steps = _fill_and_levels(fill, gaps, spectrum, signal_share(spectrum, floor), seed)
     recording = np.where(gaps.observed, pixels, origin + unit * fill.astype(pixels.dtype))
-    del fill
+    del fill, floor
     model = Model(gaps, np.ascontiguousarray(recording), variance, unit, spectrum, levels, unevenness, seed)
     errors = ModelErrors(model, survey(model, tick))
     estimate, stderr = coefficients(model, errors.survey)
@@ -110,7 +111,7 @@ def _evidence(fit: Spectrum, gaps: Gaps, origin: float, unit: float, dtype: np.d
 
 
 def _fill_and_levels(
-    fill: np.ndarray, gaps: Gaps, spectrum: np.ndarray, seed: int
+    fill: np.ndarray, gaps: Gaps, spectrum: np.ndarray, share: np.ndarray, seed: int
 ) -> tuple[np.ndarray, list[np.ndarray], int]:
     """The final fill, its `local_levels`, and the steps that it took."""
     kriging, root = Kriging(gaps, spectrum), np.sqrt(spectrum)
@@ -119,4 +120,4 @@ def _fill_and_levels(
     white = dct(fill) / root
     white.flat[0] = 0
     octaves = Octaves(gaps.shape, Octaves.needed(gaps.shape, gaps.deepest))
-    return fill, local_levels(white, octaves, kriging, root, seed), steps
+    return fill, local_levels(white, octaves, kriging, root, share, seed), steps

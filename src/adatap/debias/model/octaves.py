@@ -38,10 +38,10 @@ class Octave:
         part = np.multiply(coefficients[self.corner], self._weights, out=aligned_empty(self.shape, np.float32))
         return idct(part, part)
 
-    def mean(self, values: np.ndarray) -> float:
-        """The mean of a value for each coefficient, weighted as the band's power is."""
-        weights = np.square(self._weights)
-        return float((weights * values[self.corner]).sum(dtype=float) / max(weights.sum(dtype=float), 1e-30))
+    def mean(self, values: np.ndarray, weights: np.ndarray | None = None) -> float:
+        """The mean of a value for each coefficient, weighted by the band's power and by any `weights`."""
+        power = np.square(self._weights) * (1 if weights is None else weights[self.corner]) + 1e-20
+        return float((power * values[self.corner]).sum(dtype=float) / power.sum(dtype=float))
 
 
 class Octaves:

@@ -24,21 +24,21 @@ _NEIGHBOURS, _LEAST_TRUST = 25, 0.1  # So many knots decide together whether the
 
 
 def local_levels(
-    white: np.ndarray, octaves: Octaves, kriging: Kriging, root: np.ndarray, seed: int
+    white: np.ndarray, octaves: Octaves, kriging: Kriging, root: np.ndarray, share: np.ndarray, seed: int
 ) -> list[np.ndarray]:
     """At each octave's knots, the power of a filled picture over that of filled draws from its spectrum.
 
     `root` is the spectrum's square root, and `white` the picture's DCT over that. A knot in a gap has little to go by
-    and takes its level from further away.
+    and takes its level from further away. Coefficients count by their `signal_share`, as noise says nothing of it.
     """
 
     def energies(index: int) -> list[np.ndarray]:
         drawn = normals(stream(seed, "plain", index), root.shape)
         drawn += kriging.error(drawn * root) / root
         drawn.flat[0] = 0
-        return octaves.energies(drawn)
+        return octaves.energies(np.multiply(drawn, share, out=drawn))
 
-    by_octave = zip(octaves.energies(white), *in_turn(energies, _PLAIN_DRAWS), strict=True)
+    by_octave = zip(octaves.energies(white * share), *in_turn(energies, _PLAIN_DRAWS), strict=True)
     levels = [_level(seen, drawn, _PRIOR).astype(np.float32) for seen, *drawn in by_octave]
     levels[-1][...] = levels[-1].mean()
     return levels
@@ -74,6 +74,11 @@ def ordinary_noise(noise: NoiseVariance, unit: float) -> tuple[Any, Any]:
     return np.float32(ordinary / unit**2), (variances / ordinary).astype(np.float32)
 
 
+def signal_share(spectrum: np.ndarray, noise_spectrum: Any) -> np.ndarray:
+    """The share of each coefficient's variance that is not noise."""
+    return np.maximum(1 - noise_spectrum / spectrum, _LEAST_SIGNAL)
+
+
 class Texture:
     """The noise-free picture as a random field, given the recording's `spectrum` and `local_levels`."""
 
@@ -82,19 +87,23 @@ class Texture:
     ) -> None:
         noise_spectrum, noise_map = ordinary_noise(noise, unit)
         self._octaves, self._spectrum = octaves, spectrum
-        self._share = np.maximum(1 - noise_spectrum / spectrum, _LEAST_SIGNAL)
+        self._share = signal_share(spectrum, noise_spectrum)
         self._amplitudes: list[np.ndarray] = []
         self._signal_cuts: list[np.ndarray] = []
         self._noise_cuts: list[np.ndarray] = []
+        squares = np.square(self._share)
         for octave, level in zip(octaves, levels, strict=True):
-            share = max(octave.mean(self._share), _LEAST_SIGNAL)
-            noisy = np.full(level.shape, max(1 - share, 0))
+            noise_level = np.ones(level.shape)
             if np.ndim(noise_map):
                 knots = Knots.counted(spectrum.shape, level.shape)
-                noisy *= knots.gather(noise_map) / knots.sizes
+                noise_level = knots.gather(noise_map) / knots.sizes
+            # The signal's share of the band as it was weighted for `level`, and then as it is.
+            weighted, share = octave.mean(self._share, squares), octave.mean(self._share)
+            noisy = (1 - weighted) * noise_level
             signal = _not_negative(level - noisy, octave.knots.sizes) + _LEAST_SIGNAL * np.minimum(noisy, level)
-            gain = signal / (signal + noisy + 1e-30)
-            self._amplitudes.append(np.sqrt(signal / share).astype(np.float32))
+            signal /= weighted
+            gain = signal * share / (signal * share + (1 - share) * noise_level + 1e-30)
+            self._amplitudes.append(np.sqrt(signal).astype(np.float32))
             self._signal_cuts.append(np.maximum(1 - gain / share, 0).astype(np.float32))
             self._noise_cuts.append(np.minimum((1 - gain) / max(1 - share, 1e-9), 1).astype(np.float32))
 
