@@ -25,7 +25,7 @@ def variance_over_plain(residuals, factor):
 
     def variance(covariance):
         sampling = sampling_variance(estimate.residuals, DESIGN, transform)
-        return standard_errors(estimate, sampling, covariance, DESIGN, transform, WhiteNoise(0)).stderr ** 2
+        return standard_errors(estimate, *sampling, covariance, DESIGN, transform, WhiteNoise(0)).stderr ** 2
 
     plain = variance(None)
     return np.mean(variance(np.full((1, 1), (factor - 1) * plain.sum())) / plain)

@@ -82,11 +82,11 @@ def _channels(
             samples.values[part], out.predictions[part], design, transform
         )
         estimates = map(Estimate, coefficients, residuals, loo_errors)
-        for estimate, *sampling in zip(estimates, *sampling_variance(residuals, design, transform), strict=True):
+        for estimate, variance, terms in zip(estimates, *sampling_variance(residuals, design, transform), strict=True):
             c = len(channels)
             estimate = keep[c]._replace(residuals=estimate.residuals) if keep else estimate
             evidence = estimate if bounds_noise else estimate._replace(loo_error=math.inf)
-            errors = standard_errors(evidence, sampling, out.covariances[c], design, transform, noises[c])
+            errors = standard_errors(evidence, variance, terms, out.covariances[c], design, transform, noises[c])
             channels.append((estimate, errors))
     return channels
 

@@ -1,6 +1,5 @@
 """Standard errors: the variance of sampling, calibrated, plus that of the noise."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,15 +25,18 @@ class StandardErrors(NamedTuple):
 
 def standard_errors(
     estimate: Estimate,
-    sampling: Sequence[np.ndarray],
+    out: np.ndarray,
+    terms: np.ndarray,
     covariance: np.ndarray | None,
     design: Design,
     transform: Transform,
     model: NoiseModel,
 ) -> StandardErrors:
-    """For one channel, in the place of its `sampling_variance`. A `covariance` from `cross_fit` calibrates."""
-    variance, terms = sampling
-    factors = None
+    """For one channel. `out` and `terms` are its `sampling_variance`, and the standard errors take its place.
+
+    A `covariance` from `cross_fit` calibrates.
+    """
+    variance, factors = out, None
     if covariance is not None:
         factors = correlation_factors(covariance, variance, design, transform)
         variance *= transform.bands().spread(factors.astype(variance.dtype))
