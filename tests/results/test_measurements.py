@@ -172,7 +172,7 @@ def answers(result):
     ],
 )
 def test_a_loaded_result_gives_the_same_answers(sampling, noise, plain, tmp_path):
-    image = np.dstack([IMAGE[:32, :32], IMAGE[32:64, :32]])
+    image = np.dstack([IMAGE[:32, :32], IMAGE[32:64, :32]]) + np.random.default_rng(0).uniform(0, 40, (32, 32, 2))
     with silenced():
         result = adatap.infer_image(
             image, observed=measured(image[..., 0], 0.8)[1], channel_axis=2, sampling=sampling, **noise

@@ -24,6 +24,10 @@ _STANDS_OUT = 10
 #: The differences let through more of the picture than the quietest bands do, so the map's mean is capped at this
 #: many times the level that those show.
 _MOST_EXCESS = 2
+#: The quiet part of the image is sought in blocks of this many independent values, whose power is good to a sixth.
+_STEADY = 64
+#: A power below this share of the noise's level is clearly below it.
+_OVERSTATED = 0.6
 
 
 def differences(values: np.ndarray, axes: Sequence[int], power: int = 1) -> np.ndarray:
@@ -45,16 +49,29 @@ def uneven_noise(recording: np.ndarray, sampling: np.ndarray, level: float, give
     axes = [axis for axis, length in enumerate(recording.shape) if length >= 3]
     if not axes or not level:
         return None
-    variances = _by_blocks(np.square(differences(recording, axes)) / level, sampling / level, _CORRELATED ** len(axes))
-    quiet = min(float(np.quantile(variances.reshape(-1)[:: variances.size // 10_000 + 1], 0.1)), 1)
-    excess = np.maximum(variances - quiet, 0)
+    power, sampling = np.square(differences(recording, axes)) / level, sampling / level
+    quiet = _quiet_level(power, sampling, len(axes))
+    if given and quiet == 1:
+        return None
+    excess = np.maximum(_by_blocks(power, sampling, _CORRELATED ** len(axes)) - quiet, 0)
     mean = quiet + (spread := float(excess.mean()))
-    if not spread or (given and not quiet < 0.8 < 1.3 * mean):
+    if not spread or (given and mean < _OVERSTATED):
         return None
     excess *= ((1 if given else np.clip(mean, 1, _MOST_EXCESS)) - quiet) / spread
     if not given and excess.any():  # Student's allowance, for noise that lies in few pixels.
         excess *= 1 + 2.5 * _CORRELATED ** len(axes) * np.square(excess).sum() / excess.sum() ** 2
     return MappedNoise(level * (quiet + excess))
+
+
+def _quiet_level(power: np.ndarray, sampling: np.ndarray, axes: int) -> float:
+    """The noise in the quietest fifth of the image; 1 unless even its whole `power` there is clearly below that."""
+    grid = Grid.even(power.shape, math.ceil((_STEADY * _CORRELATED**axes) ** (1 / axes)))
+    whole = grid.sizes == grid.sizes.max()
+    seen, known = (grid.sums(each)[whole] / grid.sizes.max() for each in (power, sampling))
+    quietest = seen <= np.quantile(seen, 0.2)
+    if (most := float(seen[quietest].mean())) > _OVERSTATED:
+        return 1.0
+    return max(most - float(known[quietest].mean()), most / 10)
 
 
 def _by_blocks(power: np.ndarray, sampling: np.ndarray, correlated: float) -> np.ndarray:

@@ -85,11 +85,17 @@ class _Terms:
         counted = self._noise_in(noise, self.seen * (1 + self.odds) ** 2 - 1)
         observed = self.total(np.square(self.errors * self.odds))
         in_both = self._noise_in(noise, np.where(self.seen, np.square(self.odds), 1))
-        factors = factors * (1 if design.layout.whole else 1.1 + _SIDE_BY_SIDE * (1 - design.rate) ** 2)
+        factors = factors * (1 if design.layout.whole else 1.1 + _SIDE_BY_SIDE * self._missing_share() ** 2)
         of_picture = np.maximum(
             observed + self.total(self._neighbours_squares() * ~self.seen) - in_both, 0.05 * in_both
         )
         return np.maximum(of_noise + counted, 0) + factors * of_picture
+
+    def _missing_share(self) -> np.ndarray:
+        """The chance of being missing, averaged over each sum."""
+        return self.total(self.sizes * self.odds / (1 + self.odds)) / np.maximum(
+            self.total(self.sizes), np.finfo(float).tiny
+        )
 
     def _neighbours_squares(self) -> np.ndarray:
         """For each term, the mean square of the error that it would have at the observed draws nearby."""
