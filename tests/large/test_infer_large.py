@@ -153,6 +153,12 @@ def test_a_density_that_differs_only_between_blocks_is_found(tmp_path):
         infer_large(pixels, tmp_path, observed=observed, lam=5)
 
 
+def test_a_mask_that_repeats_in_planes_as_large_as_a_block_is_found(tmp_path):
+    pixels, observed = recorded(field((4, 150, 200)))
+    with pytest.warns(adatap.ValidityWarning, match="not uniformly random"):
+        infer_large(pixels, tmp_path, observed=np.broadcast_to(observed[0], pixels.shape), lam=5)
+
+
 def test_many_parts_of_a_random_mask_raise_no_false_alarm():
     from adatap.sampling.checks.mask import mask_warnings
     from adatap.sampling.checks.tails import as_one_of

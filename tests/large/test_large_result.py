@@ -35,6 +35,8 @@ def test_intervals_are_lazy(results):
 
     low, high = results[0].conf_int(0.9)
     assert isinstance(low, da.Array)
+    with pytest.raises(adatap.InputError, match="draws is not supported"):
+        results[0].draws(1)
     np.testing.assert_allclose((high - low)[9:12], 2 * 1.64485 * results[0].stderr[9:12], rtol=1e-3)
 
 

@@ -67,11 +67,13 @@ def even_shape(limits: Sequence[int], size: float) -> Shape:
     return tuple(sides)
 
 
-def grown(chunk: Sequence[int], shape: Shape, size: float) -> Shape:
-    """A whole number of `chunk`s with at most `size` entries, grown along the last axes first; or a part of one."""
-    step = [min(side, n) for side, n in zip(chunk, shape, strict=True)]
+def grown(chunk: Sequence[int], shape: Shape, size: float, thinnest: int = 1) -> Shape:
+    """A whole number of `chunk`s with about `size` entries, grown along the last axes first; or a part of one."""
+    step = [min(side * -(-thinnest // side), n) for side, n in zip(chunk, shape, strict=True)]
     for axis in range(len(step)):
-        step[axis] = max(min(step[axis], int(size * step[axis] / math.prod(step))), 1)
+        step[axis] = max(min(step[axis], int(size * step[axis] / math.prod(step))), min(thinnest, step[axis]))
     for axis in reversed(range(len(step))):
-        step[axis] = min(step[axis] * max(int(size / math.prod(step)), 1), shape[axis])
+        times = max(int(size / math.prod(step)), 1)
+        spare = max(times.bit_length() - 3, 0)  # A round number, so that the box divides into chunks of any size.
+        step[axis] = shape[axis] if step[axis] * times >= shape[axis] else step[axis] * (times >> spare << spare)
     return tuple(step)

@@ -24,7 +24,7 @@ _FEW_CHANNELS = 4
 #: that opening their files took longer than reading them.
 _STRIP_VALUES, _STRIP_LINES = 1 << 23, 128
 #: Bytes at a task's peak for each value of a strip, and for each of a tile beyond what its inference takes.
-_PER_STRIP_VALUE, _PER_TILE_VALUE = 48, 40
+_PER_STRIP_VALUE, _PER_TILE_VALUE = 64, 40
 
 
 class Pass(NamedTuple):

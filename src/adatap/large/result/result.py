@@ -32,6 +32,11 @@ _BLOCK_VALUES = 1 << 21
 #: What measuring takes for each value of a tile, at its peak.
 _BYTES_TO_MEASURE = 250
 _LISTED = 15
+_NOT_SUPPORTED = ("shrunk", "pixel_interval", "fourier", "draws", "to_xarray", "save")
+
+
+class NotSupported(InputError, AttributeError):
+    """Something that only an `ImageResult` has."""
 
 
 class LargeResult:
@@ -233,6 +238,11 @@ class LargeResult:
             executor = Executor(threads_within(budget, each, thread_count()))
         with executor.run(task, count, ordered=True) as results:
             yield from (answer for _, answer in results)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _NOT_SUPPORTED:
+            raise NotSupported(f"{name} is not supported for a large image. Use infer_image on a part of it.")
+        return object.__getattribute__(self, name)
 
     def __repr__(self) -> str:
         shape = " x ".join(map(str, self.restored.shape))

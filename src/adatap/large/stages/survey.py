@@ -26,7 +26,9 @@ from adatap.sampling.masks import checked_probabilities
 #: The copies. `PIXELS` is NaN where a pixel is missing. The probabilities become a part of the result.
 PROBABILITIES = "probabilities"
 PIXELS, NOISE_STD, _CHANCES = f"{WORK}/pixels", f"{WORK}/noise_std", f"{WORK}/{PROBABILITIES}"
-_COPY_CHUNK = 1 << 17
+_COPY_CHUNK = 1 << 16
+#: A block is at least this thick, or a mask that repeats from plane to plane would pass for random.
+_THINNEST = 4
 #: The mean only predicts tiles with no observed pixel, so every so many pixels will do for it.
 _SAMPLE_STEP = 97
 
@@ -52,7 +54,7 @@ class Survey:
 
     @classmethod
     def of(cls, problem: Problem, plan: Plan, store: Store | None) -> "Survey":
-        blocks = Boxes(plan.shape, grown(problem.sources["image"].chunk, plan.shape, plan.strip_pixels))
+        blocks = Boxes(plan.shape, grown(problem.sources["image"].chunk, plan.shape, plan.strip_pixels, _THINNEST))
         if store is not None:
             side = max(round((_COPY_CHUNK / plan.channels) ** (1 / len(plan.shape))), 1)
             chunk = tuple(_part(step, n, side) for step, n in zip(blocks.step, plan.shape, strict=True))
