@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -148,8 +149,8 @@ def test_tiles_without_observed_pixels(tmp_path):
 
 
 def test_a_density_that_differs_only_between_blocks_is_found(tmp_path):
-    pixels, observed = recorded(field((200, 300)), keep=np.repeat([0.45, 0.55], 100)[:, None])
-    with pytest.warns(adatap.ValidityWarning, match="uneven density: of 30,000 pixels"):
+    pixels, observed = recorded(field((192, 300)), keep=np.repeat([0.45, 0.55], 96)[:, None])
+    with pytest.warns(adatap.ValidityWarning, match="uneven density: of 28,800 pixels"):
         infer_large(pixels, tmp_path, observed=observed, lam=5)
 
 
@@ -218,7 +219,11 @@ def test_the_disk_is_checked_first_and_the_need_is_not_understated(tmp_path, mon
     needs, sizes = [], []
     with monkeypatch.context() as patch:
         patch.setattr(Store, "require_space", lambda _, needed: needs.append(needed))
-        measure = lambda _: sizes.append(Store(tmp_path / "a", None).bytes_used())  # noqa: E731
+
+        def measure(_):
+            with suppress(FileNotFoundError):  # Files come and go meanwhile.
+                sizes.append(Store(tmp_path / "a", None).bytes_used())
+
         infer_large(pixels, tmp_path / "a", observed=observed, lam=5, tile=128, progress=measure, threads=1)
     assert max(sizes) < needs[0] < 1.3 * max(sizes)
     usage = shutil.disk_usage(tmp_path)

@@ -12,6 +12,7 @@ from large_scenes import field, recorded
 
 import adatap
 from adatap import infer_large, load
+from adatap.cli import main
 from adatap.large.runner import finished_in
 
 distributed = pytest.importorskip("distributed")
@@ -101,6 +102,15 @@ def test_ctrl_c_on_workers_which_give_the_same_result(tmp_path, client, expected
     result = infer_large(**arguments)
     assert_same(result, expected)
     np.testing.assert_array_equal(result.power_spectrum().stderr, expected.power_spectrum().stderr)
+
+
+def test_the_command_on_a_scheduler(tmp_path, client):
+    np.save(tmp_path / "image.npy", PIXELS)
+    options = ["--memory-limit", "1GB", "--scheduler", client.scheduler.address, "--lam", "5", "--no-report"]
+    with distributed.get_task_stream(client) as tasks:
+        assert main(["infer", str(tmp_path / "image.npy"), "-o", str(tmp_path / "out"), *options]) == 0
+    assert len(tasks.data) > 5
+    assert load(tmp_path / "out/result.zarr").estimate.shape == PIXELS.shape
 
 
 @posix_only

@@ -57,7 +57,7 @@ def infer_large(
     ----------
     image : an array of two or three dimensions, and perhaps channels: dask, Zarr, HDF5, xarray or memory-mapped,
         in any chunks. Or the path of a TIFF, FITS, ``.npy``, HDF5, Zarr or OME-Zarr file, taken as by `read_image`.
-    store : the Zarr folder for the result. It needs about 35 bytes for each float32 value.
+    store : the Zarr folder for the result. It needs 30 to 45 bytes for each float32 value.
     observed, missing : as in `infer_image`, and as lazy as `image`.
     memory_limit : in bytes, or as text such as "4GB": for the whole run here, or for each task on a cluster.
     client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see `store` at the same path.

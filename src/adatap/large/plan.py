@@ -22,7 +22,7 @@ _FEWEST_TILE_PIXELS = 1 << 12
 _FEW_CHANNELS = 4
 #: A strip has this many values, or this many whole lines if that is more. With fewer, its chunks would be so small
 #: that opening their files took longer than reading them.
-_STRIP_VALUES, _STRIP_LINES = 1 << 23, 128
+_STRIP_VALUES, _STRIP_LINES = 1 << 23, 256
 #: Bytes at a task's peak for each value of a strip, and for each of a tile beyond what its inference takes.
 _PER_STRIP_VALUE, _PER_TILE_VALUE = 64, 40
 

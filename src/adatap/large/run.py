@@ -146,8 +146,6 @@ class Run:
             raise InputError(
                 "Too few pixels are observed in every tile for a model of the picture. Is the mask inverted?"
             )
-        for name in (PIXELS, NOISE_STD):
-            store.remove(name)
         tables = pool.TileTables.of(tiles, plan)
         tables.save(store)
         facts = pool.summary(tiles, tables, plan, census, sampling)
@@ -161,7 +159,8 @@ class Run:
                 f"{blank:,} of {len(tiles):,} tiles have next to no observed pixels. Their gaps are NaN in the "
                 "restored image, and so is any measurement that touches them."
             )
-        self._pyramid(executor, plan)
+        with store.removing(folder_of(len(plan.passes) - 2)):
+            self._pyramid(executor, plan)
         about_mask = [] if sampling == "fixed" else census.about_mask
         facts["warnings"] = [*about_mask, *census.about_values, *facts["warnings"]]
         estimated = problem.method.noise_std is None and not problem.maps_noise
@@ -174,9 +173,10 @@ class Run:
                 replace(first, number=number),
                 between(self.progress, _PREDICTED, _TRANSFORMED, number, len(passes)),
             )
+            self.store.remove(folder_of(number - 2))
             task.prepare()
-            run_stage(executor, task, len(strips), progress, self._journal(f"pass{number}"))
-            self.store.remove(folder_of(number - 1))
+            with self.store.removing(PIXELS, NOISE_STD):
+                run_stage(executor, task, len(strips), progress, self._journal(f"pass{number}"))
 
     def _pyramid(self, executor: Executor, plan: Plan) -> None:
         levels = len(level_shapes(plan.shape))

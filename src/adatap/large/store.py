@@ -9,6 +9,7 @@ import math
 import os
 import shutil
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -79,10 +80,18 @@ class Store:
             self.array(name)[:, *box] = values
 
     def remove(self, name: str) -> None:
-        self._opened.clear()
+        self._opened.pop(name, None)
         with suppress(FileNotFoundError):
             (self.path / name / _METADATA).unlink()  # First, so that half an array is no array.
         shutil.rmtree(self.path / name, ignore_errors=True)
+
+    @contextmanager
+    def removing(self, *names: str) -> Iterator[None]:
+        """`remove` while the block runs. Deleting gigabytes is mostly waiting, and would keep all workers idle."""
+        with ThreadPoolExecutor(1) as pool:
+            removals = pool.map(self.remove, names)
+            yield
+            list(removals)
 
     def group(self, name: str, attributes: Mapping[str, Any]) -> None:
         (self.path / name).mkdir(exist_ok=True)
