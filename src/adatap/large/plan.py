@@ -25,6 +25,7 @@ _FEW_CHANNELS = 4
 _STRIP_VALUES, _STRIP_LINES = 1 << 23, 256
 #: Bytes at a task's peak for each value of a strip, and for each of a tile beyond what its inference takes.
 _PER_STRIP_VALUE, _PER_TILE_VALUE = 64, 40
+_TO_MEASURE, _HELD_TO_MEASURE = 170, 50
 
 
 class Pass(NamedTuple):
@@ -69,7 +70,13 @@ class Plan:
         """The most memory that one task takes."""
         shape = (self.channels, *self.window)
         of_tile = bytes_needed(shape, dtype, 0, options, sampling) + _PER_TILE_VALUE * math.prod(shape)
-        return max(of_tile, _PER_STRIP_VALUE * self.channels * min(self.strip_pixels, math.prod(self.shape)))
+        of_strip = _PER_STRIP_VALUE * self.channels * min(self.strip_pixels, math.prod(self.shape))
+        return max(of_tile, of_strip, self.measuring_bytes)
+
+    @property
+    def measuring_bytes(self) -> float:
+        """What a measurement on one tile of the result takes. It holds all channels, and works on one at a time."""
+        return (_TO_MEASURE + _HELD_TO_MEASURE * self.channels) * math.prod(self.window)
 
     @property
     def tiles(self) -> Boxes:

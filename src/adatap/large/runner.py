@@ -1,7 +1,9 @@
 """Running a stage's tasks, and remembering which are done."""
 
+import ctypes
 import json
 import math
+import platform
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,17 +23,10 @@ class _Among:
         return plain(self.task(self.chosen[number]))
 
 
-def run_all(executor: Executor, task: Callable[[int], Any], count: int) -> list[Any]:
-    """``[task(index) for index in range(count)]``."""
-    with executor.run(task, count) as results:
-        found = dict(results)
-    return [found[index] for index in range(count)]
-
-
 def run_stage(
     executor: Executor, task: Callable[[int], Any], count: int, progress: Callable[[float], None], journal: Path | None
 ) -> list[Any]:
-    """The same as JSON, but for the tasks that are in the `journal`. A task enters that once its chunks are written."""
+    """Each task's answer, as JSON. A task enters the `journal` once its chunks are written, and is not run again."""
     done = {} if journal is None else finished_in(journal)
     left = [index for index in range(count) if index not in done]
     progress(len(done) / count)
@@ -43,7 +38,14 @@ def run_stage(
                     with open(journal, "a") as stream:  # The line before may have been cut short.
                         stream.write("\n" + json.dumps([left[number], answer]))
                 progress(len(done) / count)
+    return_freed_memory()
     return [done[index] for index in range(count)]
+
+
+def return_freed_memory() -> None:
+    """glibc keeps what each thread has freed for that thread, so one stage's memory would add to the next one's."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def finished_in(journal: Path) -> dict[int, Any]:

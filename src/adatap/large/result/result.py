@@ -15,7 +15,7 @@ from adatap.large.boxes import Boxes, grown
 from adatap.large.plan import BASE_BYTES
 from adatap.large.result import significance, spectrum, sums, views
 from adatap.large.result.contents import Contents
-from adatap.large.runner import threads_within
+from adatap.large.runner import return_freed_memory, threads_within
 from adatap.large.sources import Source, shape_of_array
 from adatap.large.store import RESTORED
 from adatap.parallel.executor import Executor
@@ -29,8 +29,8 @@ from adatap.runtime.threads import thread_count
 
 #: The values in a chunk of the dask arrays, and in a block of a pass over the coefficients.
 _BLOCK_VALUES = 1 << 21
-#: What measuring takes for each value of a tile, at its peak.
-_BYTES_TO_MEASURE = 250
+#: What a pass over the coefficients takes for each value of a block, at its peak.
+_PER_BLOCK_VALUE = 120
 _LISTED = 15
 _NOT_SUPPORTED = ("shrunk", "pixel_interval", "fourier", "draws", "to_xarray", "save")
 
@@ -212,10 +212,15 @@ class LargeResult:
             )
         return name
 
+    @property
+    def _block_pixels(self) -> float:
+        """A run under a tight limit had small strips, and its blocks are small too."""
+        return min(_BLOCK_VALUES / self._contents.plan.channels, self._contents.plan.strip_pixels / 2)
+
     def _blocks(self, name: str) -> Boxes:
         plan = self._contents.plan
         chunk = self._contents.store.array(name).chunks[-len(plan.shape) :]
-        return Boxes(plan.shape, grown(chunk, plan.shape, max(_BLOCK_VALUES / plan.channels, np.prod(chunk))))
+        return Boxes(plan.shape, grown(chunk, plan.shape, self._block_pixels))
 
     def _name(self, name: str) -> str:
         """dask takes arrays of one name to be the same."""
@@ -234,10 +239,11 @@ class LargeResult:
             executor = Executor(client=self.client)
         else:
             plan, budget = self._contents.plan, (self._memory_limit or available_memory()) - BASE_BYTES
-            each = _BYTES_TO_MEASURE * plan.channels * float(np.prod(plan.window))
+            each = max(plan.measuring_bytes, _PER_BLOCK_VALUE * plan.channels * self._block_pixels)
             executor = Executor(threads_within(budget, each, thread_count()))
         with executor.run(task, count, ordered=True) as results:
             yield from (answer for _, answer in results)
+        return_freed_memory()
 
     def __getattr__(self, name: str) -> Any:
         if name in _NOT_SUPPORTED:

@@ -10,6 +10,7 @@ from adatap.errors import InputError
 from adatap.large.boxes import Boxes, indices
 from adatap.large.result.contents import Contents
 from adatap.large.result.significance import sizes_of_z
+from adatap.large.runner import return_freed_memory
 from adatap.large.stages.pyramid import level_shapes
 from adatap.large.store import Store
 
@@ -107,5 +108,6 @@ def central_tile(contents: Contents) -> tuple[Any, tuple[int, ...]]:
     distances = sum(np.square(k - (n - 1) / 2) for k, n in zip(np.indices(counts), counts, strict=True))
     for index in np.argsort(distances, axis=None).tolist():
         if (tile := contents.tile(index)) is not None:
+            return_freed_memory()
             return tile, tuple(part.start for part in contents.plan.window_of(index))
     raise InputError("No tile has observed pixels in all its channels, so there is nothing to draw.")
