@@ -10,6 +10,7 @@ from adatap.imaging.channels import Channel
 from adatap.imaging.choose_predictor import chosen_predictors
 from adatap.imaging.inputs import Recording
 from adatap.imaging.options import Options
+from adatap.imaging.undeclared_noise import allow_for_uneven_noise
 from adatap.predictors.base import Accuracy, FitReport
 from adatap.sampling.design import RandomPixels
 from adatap.sampling.samples import Samples, Units, as_floats
@@ -46,6 +47,7 @@ def by_model(recording: Recording, options: Options, progress: Callable[[float],
             notes=found.notes,
             model=found.errors,
         )
+        allow_for_uneven_noise(channel, None, estimated=noise.known is None)
         channels.append(channel)
     if options.predictor is not None:
         _restore_by_predictor(channels, recording, options)

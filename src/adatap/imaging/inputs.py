@@ -96,6 +96,8 @@ def designs(sampling: Any, masks: np.ndarray, shape: tuple[int, ...], channel_ax
     if sampling != "pixels" and not any(mask.all() for mask in masks):
         whole = whole_axes(masks)
     along = {"rows": len(spatial) - 1, "columns": len(spatial) - 2}.get(str(sampling))
+    if along is not None and along not in whole and sum(n > 1 for n in spatial) < 2 and not masks.all():
+        raise InputError(f'A single line of pixels has no {sampling} to choose from. Use sampling="pixels" or "auto".')
     if along is not None and along not in whole and not masks.all():
         raise InputError(
             f'sampling="{sampling}" needs a mask in which each of the {sampling} is observed whole or not at all. '

@@ -1,5 +1,6 @@
 """From `noise_std` or `noise` to a noise model for each channel."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -95,7 +96,8 @@ class GivenNoise:
                 "The noise is correlated across the whole sample, and the image is larger, so the intervals of its "
                 "lowest frequencies and largest regions can be too narrow. Give a sample as large as the image."
             )
-        return [SpectralNoise(sample_spectrum(frame, shape)) for frame in frames] * (count // len(frames)), warnings
+        noises = [SpectralNoise(sample_spectrum(frame, shape), math.prod(shape) / frame.size) for frame in frames]
+        return noises * (count // len(frames)), warnings
 
 
 def _unpacked(noise_std: Any, image: Any) -> tuple[np.ndarray, np.ndarray | None]:

@@ -3,8 +3,10 @@
 import numpy as np
 
 from adatap.imaging.channels import Channel
+from adatap.noise.base import NoiseVariance
 from adatap.noise.white import WhiteNoise
 from adatap.results.by_design.fitted import Fitted
+from adatap.results.by_model import apparent_noise
 from adatap.sampling.design import Design
 from adatap.transforms.dct import DCT
 
@@ -14,8 +16,11 @@ _MATERIAL = 0.15
 _LOWEST, _SCREENED, _FEWEST = 1 << 10, 1 << 16, 1 << 10
 
 
-def allow_for_uneven_noise(out: Channel, design: Design, estimated: bool) -> None:
-    """Give the channel `out` a map of its noise, and standard errors to match, if it needs them."""
+def allow_for_uneven_noise(out: Channel, design: Design | None, estimated: bool) -> None:
+    """Give the channel `out` a map of its noise, and standard errors to match, if it needs them.
+
+    Without a `design` it has a model, which keeps the noise that it was fitted with.
+    """
     level, shape = out.noise.mean, out.stderr.shape
     most = out.loo_error if estimated else level  # An estimated level can be far too low if the noise is uneven.
     if not isinstance(out.noise, WhiteNoise) or not 0 < most < np.inf or out.stderr.size < _FEWEST:
@@ -29,13 +34,20 @@ def allow_for_uneven_noise(out: Channel, design: Design, estimated: bool) -> Non
     of_residuals = DCT(some.shape).variance(np.ascontiguousarray(some))[low]
     if of_residuals.std() * most <= _MATERIAL * stated * of_residuals.mean():
         return
-    arrays = {name: getattr(out, name) for name in ("estimate", "stderr", "restored", "residuals", "noise", "factors")}
-    noise = Fitted(**arrays, design=design, noise_estimated=estimated, by_tap=out.method == "tap").apparent_noise
+    noise = _apparent_noise(out, design, estimated)
     if noise is out.noise or (of_noise := noise.of_coefficients())[low].std() <= _MATERIAL * stated:
         return
     variance = np.maximum(np.square(out.stderr, dtype=np.float64) - level, 0) + of_noise
-    out.noise, out.stderr = noise, np.sqrt(variance).astype(out.stderr.dtype)
+    out.noise, out.stderr = noise if design else out.noise, np.sqrt(variance).astype(out.stderr.dtype)
     out.notes.append(
         "The noise is much stronger in some places than in others, so it was mapped from the data. If it is photon "
         "noise, or you have an error plane, giving that is more exact."
     )
+
+
+def _apparent_noise(channel: Channel, design: Design | None, estimated: bool) -> NoiseVariance:
+    if design is None:
+        return apparent_noise(channel.model, estimated) if channel.model else channel.noise
+    names = ("estimate", "stderr", "restored", "residuals", "noise", "factors")
+    arrays = {name: getattr(channel, name) for name in names}
+    return Fitted(**arrays, design=design, noise_estimated=estimated, by_tap=channel.method == "tap").apparent_noise

@@ -15,6 +15,8 @@ from adatap.transforms.dct import dct, idct
 _FEWEST_VALUES, _MOST_MISSING = 256, 0.05
 #: Up to this many regions each get a transform of their own. More share this many draws of the noise.
 _DRAWS = 128
+#: Smoothing a sample's spectrum adds a bias to its random error. Together they are this many times that error.
+_WITH_SMOOTHING = 1.3
 
 
 class CorrelatedNoise:
@@ -58,6 +60,8 @@ class SpectralNoise(NoiseVariance):
     """Noise whose DCT coefficients are independent, with the float64 variances `spectrum`."""
 
     spectrum: np.ndarray
+    #: The image's size over that of the sample that gave `spectrum`; 0 if that is exact.
+    size_ratio: float = 0.0
 
     is_correlated = True
 
@@ -86,8 +90,14 @@ class SpectralNoise(NoiseVariance):
             total += np.bincount(labels.reshape(-1), idct(signed, signed).reshape(-1), count) ** 2
         return total / (_DRAWS - 2.5)  # Student's allowance for so many draws.
 
+    def stderr_of_bands(self, bands: np.ndarray, count: int) -> np.ndarray:
+        """The standard error of the sum of `spectrum` over each of the `bands`, from 0 to ``count - 1``."""
+        unit = self.mean or 1.0
+        squares = np.bincount(bands.reshape(-1), np.square(self.spectrum / unit).reshape(-1), count)
+        return _WITH_SMOOTHING * unit * np.sqrt(2 * self.size_ratio * squares)
+
     def draw(self, shape: tuple[int, ...], generator: np.random.Generator) -> np.ndarray:
         return idct(np.sqrt(self.spectrum) * generator.standard_normal(shape, np.float32))
 
     def converted(self, arrange: Arrange, origin: float, unit: float) -> "SpectralNoise":
-        return SpectralNoise(arrange(self.spectrum) / unit / unit)
+        return SpectralNoise(arrange(self.spectrum) / unit / unit, self.size_ratio)

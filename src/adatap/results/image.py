@@ -1,6 +1,5 @@
 """What `infer_image` returns."""
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from adatap.containers.labels import Labels, dataset
 from adatap.debias.model.errors import ModelErrors
 from adatap.errors import emit
 from adatap.noise.base import NoiseVariance
+from adatap.noise.correlated import SpectralNoise
 from adatap.noise.white import WhiteNoise
 from adatap.results import stored_parts
 from adatap.results.arguments import checked_labels, checked_weights
@@ -21,6 +21,7 @@ from adatap.results.by_design.fitted import Fitted
 from adatap.results.by_model import ModelChannel
 from adatap.results.channel import ChannelErrors
 from adatap.results.draws import joint_draws
+from adatap.results.joint_sum import joint_stderr
 from adatap.results.power_spectrum import PowerSpectrum, bands_of
 from adatap.results.result import Result
 from adatap.runtime.arguments import probability, whole_number
@@ -93,6 +94,7 @@ class ImageResult(Result):
     def pixel_stderr(self) -> np.ndarray:
         """The standard error of each pixel of `restored`, for an error plane.
 
+        It is right on average, and too small on detail of only a few pixels, such as the core of a star.
         Neighbouring pixels err together, so do not add these up over a region: use `measure_regions`.
         """
         return self._stacked(channel.pixel_stderr() for channel in self._channels)
@@ -126,6 +128,7 @@ class ImageResult(Result):
         Returns
         -------
         estimate, stderr : of ``sum(weights * image)``. If the weights lack the channel axis, one for each channel.
+            A sum over several channels takes their noise as independent of each other.
         """
         planes, joint = checked_weights(weights, self.estimate.shape, self.channel_axis, self._labels)
         sums = [channel.weighted_sum(planes[c % len(planes)]) for c, channel in enumerate(self._channels)]
@@ -133,9 +136,8 @@ class ImageResult(Result):
         estimates, stderrs = np.array([each[:2] for each in sums]).T
         if not joint:
             return estimates, stderrs
-        # Channels that share a mask err together, apart from their noise.
-        apart = max(sum(each.stderr**2 - np.square(each.shares).sum() for each in sums), 0)
-        return float(estimates.sum()), math.sqrt(apart + np.square(sum(each.shares for each in sums)).sum())
+        masks = None if self._models else channels_of(self.observed, self.channel_axis)
+        return float(estimates.sum()), joint_stderr(sums, masks, self._chances)
 
     def measure_regions(self, labels: Any) -> dict[str, np.ndarray]:
         """The mean and the sum of each labelled region of the noise-free image, with standard errors.
@@ -179,6 +181,13 @@ class ImageResult(Result):
         counts = np.bincount(bands.reshape(-1), minlength=edges.size)[:-1]
         found = zip(*(channel.band_powers(bands, edges.size) for channel in self._channels), strict=True)
         power, stderr = (self._stacked(each, axis=-1)[:-1] for each in found)
+        of_noises = [
+            noise.stderr_of_bands(bands, edges.size)[:-1] / np.maximum(counts, 1)
+            for noise in self._noises or ()
+            if isinstance(noise, SpectralNoise)
+        ]
+        if of_noises:  # The noise's power, which was taken out, is known only from a sample.
+            stderr = np.hypot(stderr, self._stacked(of_noises, axis=-1))
         power[counts == 0] = stderr[counts == 0] = np.nan
         return PowerSpectrum(edges, power, stderr, counts, np.square(self.noise_std) * self._noise_estimated)
 
@@ -228,6 +237,10 @@ class ImageResult(Result):
     def _plane_shape(self) -> tuple[int, ...]:
         return channels_of(self.estimate, self.channel_axis).shape[1:]
 
+    @property
+    def _chances(self) -> np.ndarray | None:
+        return None if self._probabilities is None else channels_of(self._probabilities, self.channel_axis)
+
     def _stacked(self, parts: Iterable[np.ndarray], axis: int | None = None) -> np.ndarray:
         parts = list(parts)
         return parts[0] if self.channel_axis is None else np.stack(parts, self.channel_axis if axis is None else axis)
@@ -239,9 +252,10 @@ class ImageResult(Result):
             for array in (self.estimate, self.stderr, self.restored, self.residuals, self.observed)
         )
         if self._models is not None:
-            return [ModelChannel(*each) for each in zip(self._models, estimate, stderr, restored, strict=True)]
+            parts = zip(self._models, estimate, stderr, restored, strict=True)
+            return [ModelChannel(*each, self._noise_estimated) for each in parts]
         whole = whole_axes(masks) if self.sampling in LINE_DESIGNS else ()
-        chances = None if self._probabilities is None else channels_of(self._probabilities, self.channel_axis)
+        chances = self._chances
         return [
             DesignChannel(
                 Fitted(

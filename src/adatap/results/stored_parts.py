@@ -22,7 +22,7 @@ from adatap.results.axes import channels_of
 _NOISES: dict[str, tuple[type, tuple[str, ...]]] = {
     "map": (MappedNoise, ("variances",)),
     "photons": (CountedNoise, ("variances", "gain")),
-    "correlated": (SpectralNoise, ("spectrum",)),
+    "correlated": (SpectralNoise, ("spectrum", "size_ratio")),
 }
 
 

@@ -74,7 +74,8 @@ def _far_from_the_rest(survey: Survey) -> list[int]:
 
 
 def _is_customary(value: float) -> bool:
-    return _CUSTOMARY.fullmatch(f"{value:.7g}") is not None or abs(value) > 3e38
+    near_largest_float = 3e38 < abs(value) < 3.5e38 or abs(value) > 1e307
+    return _CUSTOMARY.fullmatch(f"{value:.7g}") is not None or near_largest_float
 
 
 def _how_far(value: float, seen: int) -> float:

@@ -12,6 +12,7 @@ from adatap.noise.base import NoiseVariance
 from adatap.noise.uneven import differences, uneven_noise
 from adatap.noise.white import WhiteNoise
 from adatap.sampling.design import Design
+from adatap.transforms.base import Transform
 from adatap.transforms.dct import DCT, idct
 
 #: The quietest part of very uneven noise has less than this share of its mean variance.
@@ -52,9 +53,12 @@ class Fitted:
 
     def plain_variance(self) -> np.ndarray:
         """Each coefficient's variance of sampling, before calibration."""
-        layout = self.design.layout
-        errors = layout.to_samples(self.residuals.astype(np.float64))
-        return layout.laid_back(sampling_variance(errors, self.design, self.transform)[0])
+        return self.variance_from(self.design.layout.to_samples(self.residuals.astype(np.float64)), self.transform)
+
+    def variance_from(self, errors: np.ndarray, transform: Transform) -> np.ndarray:
+        """The same for any `transform`, from the samples' `errors`."""
+        with np.errstate(over="ignore", invalid="ignore"):  # Only the count of terms can overflow, and is not used.
+            return self.design.layout.laid_back(sampling_variance(errors, self.design, transform)[0])
 
     def stated_variance(self) -> np.ndarray:
         """The same as it went into `stderr`."""

@@ -35,11 +35,14 @@ def pixel_stderr(fitted: Fitted) -> np.ndarray:
     noise = np.minimum(fitted.apparent_noise.unpredictable(), np.maximum(narrow, wide))
     stands_out = np.abs(narrow - wide) > 2 * math.sqrt(2 / _PIXELS) * np.minimum(wide, noise)
     power = np.where(stands_out, narrow, wide)
-    of_picture = _HEAVY_TAILS * np.maximum(power - noise, math.sqrt(2 / (_WIDER * _PIXELS)) * power)
     # The weight that the restored picture gives to an observed pixel's own value.
     misses = (fitted.measured() - fitted.restored) * design.observed
     squares = float(np.square(residuals, dtype=np.float64).sum())
     own = np.clip(1 - float((misses * residuals).sum()) / squares, 0, 1) if squares else 1.0
+    of_picture = _HEAVY_TAILS * np.maximum(power - noise, math.sqrt(2 / (_WIDER * _PIXELS)) * power)
+    # The best filter leaves `own` times the noise in an observed pixel, and a missing one is known no better. This
+    # counts where subtracting the noise leaves too little: it was overestimated, or is strong in a small place.
+    of_picture = np.maximum(of_picture, own * noise)
     variance = np.where(design.observed, (1 - own) ** 2 * of_picture + own**2 * noise, of_picture)
     # Correlated noise is in part predicted along with the picture, and so stays in it.
     variance += fitted.noise.mean - np.mean(fitted.noise.unpredictable()) if fitted.noise.is_correlated else 0

@@ -8,7 +8,7 @@ residuals with random signs, plus drawn noise.
 
 import numpy as np
 
-from adatap.debias.variance import power_sums, sampling_variance, small_sample_factor
+from adatap.debias.variance import power_sums, small_sample_factor
 from adatap.noise.white import WhiteNoise
 from adatap.results.by_design.fitted import Fitted
 from adatap.runtime.jit import kernel
@@ -92,8 +92,8 @@ def fourier(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     """Calibration and noise are known for the DCT, whose index ``2 |k|`` has the frequency of the FFT's ``k``."""
     layout, shape = fitted.design.layout, fitted.estimate.shape
     errors = np.fft.fftn(fitted.residuals.astype(np.float64), axes=layout.whole, norm="ortho")
-    plain = sampling_variance(layout.laid_out(errors), fitted.design, Fourier(layout.shape, len(layout.whole)))[0]
+    plain = fitted.variance_from(layout.laid_out(errors), Fourier(layout.shape, len(layout.whole)))
     alike = np.ix_(*(np.minimum(2 * np.minimum(np.arange(n), n - np.arange(n)), n - 1) for n in shape))
     of_noise = fitted.noise.of_coefficients()[alike] if fitted.noise.is_correlated else fitted.noise.mean
-    stderr = np.sqrt(layout.laid_back(plain) * fitted.widening()[alike] + of_noise).astype(fitted.stderr.dtype)
+    stderr = np.sqrt(plain * fitted.widening()[alike] + of_noise).astype(fitted.stderr.dtype)
     return Fourier(shape).analyse(fitted.recording()).astype(np.result_type(stderr, np.complex64)), stderr
