@@ -57,6 +57,11 @@ def infer(image, observed, noise_std):
         return adatap.infer_image(image, observed=observed, sampling="fixed", noise_std=noise_std)
 
 
+def doubted(result):
+    """Whether the model warned. Some of the pictures are clipped, which gets a warning of its own under any mask."""
+    return any("clipped" not in message for message in result.warnings)
+
+
 def trials(pictures, family, placements, side, noise=0.0):
     """Each picture's name, a random crop, its recording and its result. `noise` is a share of the crop's contrast."""
     for seed in range(placements):
@@ -96,7 +101,7 @@ def coverage(pictures, families, placements, noise=0.0):
                 fills = inpaint_biharmonic(recorded * result.observed, missing), result.restored
                 peer, ours = (np.mean(np.square(fill - truth)[missing]) for fill in fills)
                 row["dB gained"] = 10 * np.log10(peer / ours)
-            row["% warned"] = 100 * bool(result.warnings)
+            row["% warned"] = 100 * doubted(result)
             by_mask[family[0]].append(row)
             by_picture[name].append(row)
     show("Mask", by_mask | {"all": [row for rows in by_mask.values() for row in rows]})
@@ -153,11 +158,11 @@ def limits(pictures, _, placements):
     groups = defaultdict(list)
     for family in masks.items():
         for _, truth, recorded, result in trials(pictures, family, placements, 128):
-            groups[family[0]].append(scores(result, truth, recorded) | {"% warned": 100 * bool(result.warnings)})
+            groups[family[0]].append(scores(result, truth, recorded) | {"% warned": 100 * doubted(result)})
     for picture in pictures.values():
         truth = picture[:128, :128]
         result = infer(truth, truth <= np.quantile(truth, 0.98), 0)
-        groups["brightest 2% missing"].append(scores(result, truth, truth) | {"% warned": 100 * bool(result.warnings)})
+        groups["brightest 2% missing"].append(scores(result, truth, truth) | {"% warned": 100 * doubted(result)})
     show("Mask", groups)
 
 

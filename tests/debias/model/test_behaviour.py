@@ -12,6 +12,7 @@ from scipy.fft import dctn
 
 from adatap.debias.model.errors import ModelErrors
 from adatap.debias.model.infer import infer_by_model
+from adatap.errors import Unconverged
 from adatap.noise.white import UnknownNoise, WhiteNoise
 from adatap.runtime.threads import thread_limit
 
@@ -101,6 +102,14 @@ def test_a_smooth_picture_without_noise_converges():
     found = infer(waves, blobs(waves.shape, np.random.default_rng(0)), 0.0)
     assert found.iterations < 50
     assert np.std(found.restored - waves) < 2e-3
+
+
+def test_a_fill_that_is_cut_short_is_reported(monkeypatch):
+    for module in ("kriging", "infer"):
+        monkeypatch.setattr(f"adatap.debias.model.{module}.MOST_STEPS", 2)
+    found = infer()
+    assert not found.converged
+    assert isinstance(found.warnings[-1], Unconverged)
 
 
 def test_sums_away_from_the_gaps_are_plain_and_regions_agree_with_weights():

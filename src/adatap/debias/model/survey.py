@@ -66,6 +66,7 @@ class Survey:
     fill_errors : each stand-in's fill less its recording, at the missing pixels.
     emphasis : the factor for `fill_errors` at each missing pixel. The two variances of pixels have it already.
     freedom : the degrees of freedom of the total power that the gaps hide.
+    steps : the most that any stand-in's fill took.
     """
 
     gain: np.ndarray
@@ -75,6 +76,7 @@ class Survey:
     fill_errors: list[Packed]
     emphasis: np.ndarray
     freedom: float
+    steps: int
 
     @property
     def doubt(self) -> float:
@@ -86,11 +88,15 @@ def survey(model: Model, tick: Callable[[], None]) -> Survey:
     """Fill the `model`'s stand-ins, and sum up their errors."""
     gaps, kriging, _ = model.gaps, model.kriging, model.texture
 
+    steps = [0] * model.count
+
     def measure(index: int) -> tuple[Any, ...]:
         stand_in = StandIn(model, index)
         recording, noise = stand_in.truth(), stand_in.noise_coefficients()
         recording += noise
-        fill_error = Packed.of(kriging.correction(recording)[0])
+        change, steps[index] = kriging.correction(recording)
+        fill_error = Packed.of(change)
+        del change
         error = dct(gaps.image(fill_error.unpacked()))
         slopes = _slopes(idct(recording + error), gaps) if index < _SLOPE_DRAWS else 0
         restored = model.noise_in(recording + error)
@@ -117,7 +123,7 @@ def survey(model: Model, tick: Callable[[], None]) -> Survey:
     freedom = _freedom(recorded, model)
     emphasis = _emphasis(_slopes(model.centred(), gaps), sums[2] / _SLOPE_DRAWS)
     pixels[~gaps.observed] *= emphasis**2
-    return Survey(gain, variance, pixels, gaps.of(recorded) * emphasis**2, fill_errors, emphasis, freedom)
+    return Survey(gain, variance, pixels, gaps.of(recorded) * emphasis**2, fill_errors, emphasis, freedom, max(steps))
 
 
 def _debiasing(
