@@ -20,6 +20,8 @@ from adatap.transforms.dct import dct, idct
 LOOSE, TIGHT = 0.06, 0.005
 MOST_STEPS = 150
 _SHALLOWEST = 2
+#: In a sparse scan a smooth bump spans observed pixels, and is far stiffer than it looks. This share of that counts.
+_CUT = 0.03
 _SAMPLES_PER_DEPTH = 3  # A scale's grid has this many samples between the rim of a gap and that scale's depth.
 
 
@@ -80,7 +82,8 @@ class Kriging:
             low = corner(gaps.shape, min(_SAMPLES_PER_DEPTH / depth, 0.5))
             precision = self._precision[low]
             bump = self._bump(depth / 5, depth)[low] * _taper(precision.shape, gaps.shape)
-            before, stiffness = stiffness, min(stiffness, _mean_precision(bump, precision))
+            own = max(_mean_precision(bump, precision), _CUT * self._cut(bump, low))
+            before, stiffness = stiffness, min(stiffness, own)
             window = idct(bump * math.sqrt(bump.size / spectrum.size))
             self._scales.append(_Scale(low, window, 1 / (precision + stiffness) - 1 / (precision + before)))
 
@@ -88,6 +91,13 @@ class Kriging:
         """The DCT of a picture that rises from 0 to 1 between these depths."""
         bump = self.gaps.image(np.clip((self.gaps.depth.astype(np.float32) - start) / (end - start), 0, 1))
         return dct(bump, bump)
+
+    def _cut(self, bump: np.ndarray, low: tuple[slice, ...]) -> float:
+        """The mean precision of the smooth `bump` once the observed pixels are cut out of it."""
+        work = np.zeros(self.gaps.shape, np.float32)
+        work[low] = bump
+        self.gaps.image(self.gaps.of(idct(work, work)), work)
+        return _mean_precision(dct(work, work), self._precision)
 
     def _weighed(self, coefficients: np.ndarray) -> np.ndarray:
         """``P`` times the picture of `coefficients`, at the missing pixels. It uses them as its workspace."""
