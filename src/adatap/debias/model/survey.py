@@ -86,11 +86,11 @@ class Survey:
 
 def survey(model: Model, tick: Callable[[], None]) -> Survey:
     """Fill the `model`'s stand-ins, and sum up their errors."""
-    gaps, kriging, _ = model.gaps, model.kriging, model.texture
-
-    steps = [0] * model.count
+    gaps, kriging, _ = model.gaps, model.kriging, model.texture  # Built once here, and not by each thread.
+    steps, at_once = [0] * model.count, 1 if gaps.count > _ROOMY and gaps.rate < 0.7 else 2
 
     def measure(index: int) -> tuple[Any, ...]:
+        """One stand-in: three DCTs; squared errors at all pixels and at the missing; slopes; its fill's error."""
         stand_in = StandIn(model, index)
         recording, noise = stand_in.truth(), stand_in.noise_coefficients()
         recording += noise
@@ -107,9 +107,7 @@ def survey(model: Model, tick: Callable[[], None]) -> Survey:
 
     moments, fill_errors = np.zeros((4, model.spectrum.size), np.float32), []
     sums = [np.zeros(shape, np.float32) for shape in (gaps.shape, gaps.count, gaps.count)]
-    for rows, *squares, fill_error in in_turn(
-        measure, model.count, 1 if gaps.count > _ROOMY and gaps.rate < 0.7 else 2
-    ):
+    for rows, *squares, fill_error in in_turn(measure, model.count, at_once):
         add_moments(rows[0], rows[1], rows[2], moments)
         for index, total in enumerate(sums):
             total += squares[index]
