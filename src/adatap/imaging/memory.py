@@ -10,7 +10,7 @@ from adatap.imaging.options import Options
 # Bytes for each pixel at the peak, as measured in float32. A user's function adds its own.
 _RESULT, _BY_FORMULA, _BY_REFITS, _BY_FUNCTION = 20, 32, 54, 110
 _BY_TILES = 110
-_BY_MODEL, _KEPT_BY_MODEL = 150, 40
+_BY_MODEL, _KEPT_BY_MODEL = 150, 90
 
 
 def bytes_needed(
