@@ -4,6 +4,9 @@
 
 The finer grid lets a line decay and fall between two points. A column's threshold falls from its highest peak to the
 level of what is left unexplained, so columns do not affect each other.
+
+Thresholding converges slowly where a column has several peaks of unequal height. So the power spectrum of its answer is
+then taken as the signal's covariance, and the missing increments are predicted from the measured ones by kriging.
 """
 
 import numpy as np
@@ -19,6 +22,10 @@ _STEPS = 22
 _NOISE_MULTIPLE = 2.3
 #: Until then it falls by this factor at each step.
 _FALL = 0.8
+#: Kriging costs the cube of the number of increments, and gains little where there are more than this.
+_MOST_KRIGED = 160
+#: This share of the mean power is added everywhere, so that the covariance can be inverted in single precision.
+_FLOOR = 1e-4
 _SAMPLES_PER_TASK = 1 << 15
 
 
@@ -78,4 +85,19 @@ class SparseSpectrum:
                 least = np.square(np.abs(gradient).max(1))
             least *= _FALL**2
             threshold_step(gradient, spectrum, ahead, least, _NOISE_MULTIPLE**2, step / (step + 3))
-        return scipy.fft.ifft(spectrum, norm="ortho")[:, :length] * scales
+        fitted = scipy.fft.ifft(spectrum, norm="ortho")[:, :length]
+        if 0 < at.size <= _MOST_KRIGED:
+            completed = fitted.copy()
+            completed[:, at] = measured
+            fitted = np.where(shown, fitted, _kriged(completed, at, self._size))
+        return fitted * scales
+
+
+def _kriged(rows: np.ndarray, at: np.ndarray, size: int) -> np.ndarray:
+    """The best linear prediction of each row from its entries `at`, if its own power spectrum were the true one."""
+    power = np.square(np.abs(scipy.fft.fft(rows, size)))
+    power += _FLOOR * power.mean(1, keepdims=True) + 1e-20
+    covariances = scipy.fft.ifft(power)[:, np.subtract.outer(at, at) % size]
+    weights = np.zeros_like(rows)
+    weights[:, at] = np.linalg.solve(covariances, rows[:, at, None])[..., 0]
+    return scipy.fft.ifft(power * scipy.fft.fft(weights, size))[:, : rows.shape[1]]

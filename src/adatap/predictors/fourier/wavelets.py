@@ -12,13 +12,16 @@ from adatap.sampling.fourier.design import FourierDesign
 from adatap.transforms.coils import CoilFourier
 
 #: Steps for a fit from nothing, for adding a fold to it, for trying a threshold, and for the restored image.
-_OUTLINE, _ADDED, _TRIAL, _FINAL = 11, 4, 6, 16
+_OUTLINE, _ADDED, _TRIAL, _FINAL = 11, 4, 6, 22
 #: The first threshold, as a share of the bright pixels' level. Starting high fills the gaps in few steps.
 _FIRST = 0.15
-#: On real scans the best threshold is near this times the geometric mean of that level and the noise's.
-_TYPICAL = 0.12
+#: It falls by no more than this factor at a step, so a scan with little noise takes more steps.
+_FALL = 0.8
+#: The threshold for predictions, over the noise's level. It predicts about as well as any. Under a Poisson-disc mask a
+#: much lower one makes the intervals too narrow, and a much higher one too wide.
+_TYPICAL = 0.55
 #: The noise is taken to be at least this share of the bright level, or the gaps would fill too slowly.
-_LEAST_NOISE = 1e-3
+_LEAST_NOISE = 5e-3
 #: Predictions use the strongest combinations of coils, which hold this share of the signal.
 _SIGNAL_KEPT = 0.98
 #: The search for the threshold doubles or halves it at most this often, and holds out one draw in so many.
@@ -49,7 +52,7 @@ class WaveletSense:
         zero_filled = np.abs(CoilFourier(white_maps, skipped).analyse(white))
         self._bright = float(np.quantile(zero_filled, 0.99)) or float(zero_filled.max()) or 1.0
         noise = math.sqrt(outer_covariance(white, design).diagonal().real.mean())
-        self._threshold = _TYPICAL * math.sqrt(self._bright * max(noise, _LEAST_NOISE * self._bright))
+        self._threshold = _TYPICAL * max(noise, _LEAST_NOISE * self._bright)
         self._all_coils = self._few_coils = CoilFit(white, white_maps, drawn)
         if (mixing := _strongest(white_maps * zero_filled)).shape[1] < values.shape[-1]:
             self._few_coils = CoilFit(white @ mixing, white_maps @ mixing, drawn)
@@ -60,7 +63,8 @@ class WaveletSense:
 
     def outline(self, shown: np.ndarray) -> State:
         first = max(_FIRST * self._bright, self._threshold)
-        return self._few_coils.run(shown, np.geomspace(first, self._threshold, _OUTLINE))
+        steps = max(_OUTLINE, round(math.log(self._threshold / first, _FALL)))
+        return self._few_coils.run(shown, np.geomspace(first, self._threshold, steps))
 
     def complete(self, shown: np.ndarray, outline: State) -> np.ndarray:
         return self._to_samples(self._few_coils.run(shown, [self._threshold] * _ADDED, outline).image[..., None])
