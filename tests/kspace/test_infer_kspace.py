@@ -59,10 +59,23 @@ def test_random_lines_are_found_and_covered():
     assert {result.sampling for result in results} == {"lines"}
 
 
-def test_a_wide_gap_beside_the_centre_widens_the_intervals():
-    noisy, mask = scan((128, 48))[1], lines(128, 1)
-    mask[50:58], mask[70:78] = False, False
-    assert coverage(infer_kspace(noisy * mask, coil_axis=0, noise_std=0), noisy) > 0.9
+def test_a_wide_gap_beside_the_centre_gets_a_warning():
+    mask = lines(128, 1)
+    mask[44:61], mask[67:84] = False, False
+    with pytest.warns(ValidityWarning, match="wide gap"):
+        infer_kspace(scan((128, 48))[1] * mask, coil_axis=0)
+
+
+def test_lines_that_are_hardly_ever_sampled_get_a_warning():
+    chances = np.maximum(np.exp(-((scans.coordinates((128,))[0] / 0.25) ** 2)), scans.centre((128,), 8))
+    with pytest.warns(ValidityWarning, match="blind spot"):
+        infer_kspace(scan((128, 48))[1], observed=scans.drawn(chances, 0), sampling=chances, coil_axis=0)
+
+
+def test_sense_with_an_object_larger_than_the_field_of_view_gets_a_warning():
+    wrapped = scan((128, 48), 8)[1][:, ::2] * scans.even_lines(64, 3, 20)[:, None]
+    with pytest.warns(ValidityWarning, match="do not explain the data"):
+        infer_kspace(wrapped, coil_axis=0)
 
 
 @pytest.mark.parametrize("make", [points, lines])

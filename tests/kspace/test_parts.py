@@ -87,6 +87,15 @@ def test_the_density_of_points_is_found(kind):
     assert np.sqrt(np.mean(np.log(found / chances) ** 2)) < 0.17
 
 
+def test_a_missing_line_borrows_the_nearest_residual_scaled_by_the_signal():
+    at = np.arange(-20, 21)
+    mask, powers = np.isin(at, [-18, -11, -4, -3, -2, -1, 0, 1, 2, 3, 9, 18]), (1.0 + abs(at)) ** -2
+    chances = np.where(abs(at) <= 3, 1, 0.25)
+    weights = FourierDesign(mask, powers, CoilLayout((41, 1)), [20], chances, "line").variance_weights[:, 0]
+    assert weights[at == 9] == pytest.approx(3**2 + sum((10 / (1 + k)) ** 2 for k in range(4, 14) if k != 9), rel=1e-4)
+    assert not weights[~mask | (chances == 1)].any()
+
+
 def test_random_masks_seldom_get_a_warning_or_a_border():
     masks = [scans.drawn(scans.density((256,), 4, 20, seed % 2), seed) for seed in range(100)]
     designs = [design_of(mask) for mask in (*masks, scans.poisson_disc((64, 64), 4, 12, 0))]

@@ -10,7 +10,7 @@ from adatap.errors import InputError, emit
 from adatap.kspace.coils import Coils, coils_of, known_covariance
 from adatap.kspace.run import Found, by_design, noise_model, samples_of, unit_of
 from adatap.kspace.scan import Scan, checked_scan
-from adatap.kspace.sense import Unfolded, unfolded
+from adatap.kspace.sense import DRAWS, Unfolded, unfolded
 from adatap.noise.coils import CoilNoise, Propagate, whitening
 from adatap.predictors.base import Accuracy, Tick
 from adatap.predictors.fourier.function import KspaceFunction
@@ -23,7 +23,7 @@ from adatap.runtime.threads import thread_limit
 from adatap.transforms.coils import CoilFourier
 
 #: The peak of memory, in arrays the size of k-space, and in arrays the size of the image.
-_KSPACES, _IMAGES = 16, 30
+_KSPACES, _IMAGES = 20, 30
 
 
 def infer_kspace(
@@ -80,7 +80,7 @@ def infer_kspace(
         raise InputError(f"predictor must be a function (kspace, observed) -> image; got {predictor!r}.")
     with thread_limit(threads):
         scan = checked_scan(kspace, observed, coil_axis, sampling)
-        needed = _KSPACES * scan.kspace.nbytes + _IMAGES * scan.kspace[..., 0].nbytes
+        needed = _KSPACES * scan.kspace.nbytes + (_IMAGES + 4 * DRAWS * scan.design.regular) * scan.kspace[..., 0].nbytes
         require_memory(needed, "This scan", "Compress the coils, or transform along the read-out and pass slices.")
         unit = unit_of(scan.kspace)
         covariance = known_covariance(noise_std, noise, scan, unit)
@@ -163,4 +163,4 @@ def _by_model(
         "its intervals hold only if the coil maps are right and the object fits in the field of view."
     )
     notes = [note, *fit.report.notes]
-    return Found(sense.estimate, sense.stderr, restoration, sense.residuals, np.nan, noise, fit.report, [], notes)
+    return Found(sense.estimate, sense.stderr, restoration, sense.residuals, np.nan, noise, fit.report, sense.warnings, notes)

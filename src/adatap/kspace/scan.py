@@ -135,7 +135,7 @@ def _unreachable(chances: np.ndarray) -> list[str]:
     if not (share := float(np.mean(chances == 0))):
         return []
     return [
-        f"{100 * share:.2g}% of k-space could never be sampled, as with partial Fourier, zero padding or an elliptical "
+        f"{share:.1%} of k-space could never be sampled, as with partial Fourier, zero padding or an elliptical "
         "shutter. The estimate and its intervals are for the image with those frequencies set to 0, which is blurrier "
         "than the full one. They are where the result's probabilities are 0."
     ]

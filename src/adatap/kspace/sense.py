@@ -24,6 +24,12 @@ _SPARE = 1.1
 #: The coils are taken not to allow unfolding if the g-factor's median over the bright pixels is above this.
 _WORST_G = 20
 _COLUMNS_POOLED = 5
+#: The model is doubted if a tenth of the columns leave this many times the noise's power unexplained.
+_MISFIT = 3
+_MISFITS = (
+    "The coil maps do not explain the data: the misfit is far above the noise. The maps may be wrong, or the object "
+    "may not fit in the field of view. SENSE is then biased, and its intervals can miss."
+)
 
 
 class Unfolded(NamedTuple):
@@ -35,6 +41,7 @@ class Unfolded(NamedTuple):
     errors: np.ndarray
     residuals: np.ndarray
     noise: np.ndarray
+    warnings: list[str]
 
 
 def unfolded(
@@ -53,7 +60,8 @@ def unfolded(
     if design.draws.ndim > 1 or spare < (_SPARE - 1) * length:
         return None
     of_recording = noise is not None and not noise.any()
-    covariance = noise if noise is not None and noise.any() else outer_covariance(values, design)
+    outermost = outer_covariance(values, design)
+    covariance = noise if noise is not None and noise.any() else outermost
     whitener = whitening(covariance)
     white, white_maps = (array.reshape(-1, length, coils) @ whitener for array in (values, maps))
     white_weights = weights.reshape(white.shape) @ np.linalg.inv(whitener).conj().T
@@ -71,6 +79,7 @@ def unfolded(
     # The misfit holds the noise, and also whatever the maps get wrong, which differs from column to column.
     levels = uniform_filter1d(np.square(np.abs(residuals)).sum((1, 2)) / spare, _COLUMNS_POOLED, mode="wrap")
     stated = covariance.diagonal().real.mean()
+    misfits = np.quantile(levels, 0.9) > _MISFIT * max(stated, outermost.diagonal().real.mean())
     if noise is None:
         covariance = covariance * (np.median(levels) / (stated or 1))
     levels = np.maximum(levels, 0 if noise is None or of_recording else stated)[:, None]
@@ -82,6 +91,7 @@ def unfolded(
         (errors * np.sqrt(levels, dtype=np.float32)[..., None]).reshape(shape),
         (residuals @ np.linalg.inv(whitener)).astype(values.dtype).reshape(values.shape),
         covariance * (not of_recording),
+        [_MISFITS] if misfits else [],
     )
 
 
@@ -105,18 +115,17 @@ def _solve(
     variance = np.square(np.abs(root)).sum(0)
     g_factor = np.sqrt(variance * own)
     folded = np.sum(maps.conj() * scipy.fft.ifft(values, axis=0, norm="ortho"), 1)
+    fit = root.conj().T @ (root @ folded)
     noise = generator.standard_normal((2, len(maps), 2 * DRAWS), np.float32).view(np.complex64) / math.sqrt(2)
-    errors = root.conj().T @ noise[0]
     if of_recording:
         # The target then holds the measured noise too, and that of the missing lines. With T = sum(conj(weights) F^H),
         # the error is (1 - T M F S) times that of the fit, less T (1 - M) times new noise.
         passed = np.eye(len(maps)) * (own > 0) - folding * (weights.conj() @ maps.T)
         missed = (1 - shown.mean()) * np.square(np.abs(weights)).sum(1)
-        spread = passed @ root.conj().T
+        spread = passed.astype(np.complex64) @ root.conj().T.astype(np.complex64)
         variance = np.square(np.abs(spread)).sum(1) + missed
         fresh = scipy.fft.ifft(noise[1] * ~shown[:, None], axis=0, norm="ortho")
         errors = spread @ noise[0] + fresh * np.linalg.norm(weights, axis=1, keepdims=True)
-        fit = root.conj().T @ (root @ folded)
         measured = np.sum(weights.conj() * scipy.fft.ifft(values, axis=0, norm="ortho"), 1)
         return measured + passed @ fit, variance, g_factor, errors.astype(np.complex64)
-    return root.conj().T @ (root @ folded), variance, g_factor, errors.astype(np.complex64)
+    return fit, variance, g_factor, root.conj().T.astype(np.complex64) @ noise[0]

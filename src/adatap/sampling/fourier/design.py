@@ -22,6 +22,11 @@ _FALSE_ALARM = 1e-4
 _IN_STEP = 0.4
 #: A count is at odds with the probabilities given if it is off by this many standard deviations.
 _MISCOUNT = 4.5
+#: A wide gap errs mostly where the object is, which a borrowed residual cannot show. In simulations
+#: that mattered once a missing line typically had this many times the power of the draw that it borrows from.
+_WIDE_GAP = 7
+#: It is a blind spot if this share of the locations is expected to hold one draw between them.
+_BLIND_SPOT = 0.45
 
 
 class FourierDesign(Design):
@@ -72,8 +77,12 @@ class FourierDesign(Design):
         return self.layout.laid_out(self.spread(by_draw)[..., None])
 
     @cached_property
+    def _borrowed(self) -> tuple[np.ndarray, np.ndarray]:
+        return borrowing(self.draws, self.chances, self.falloff)
+
+    @cached_property
     def variance_weights(self) -> np.ndarray:
-        lenders, shares = borrowing(self.draws, self.chances, self.falloff)
+        lenders, shares = self._borrowed
         return self.working(np.bincount(lenders.reshape(-1), shares.reshape(-1), shares.size).reshape(shares.shape))
 
     def by_draw(self, errors: np.ndarray) -> np.ndarray:
@@ -139,10 +148,25 @@ class FourierDesign(Design):
         return None
 
     def shortfalls(self, loo_error: float, noise_variance: float) -> list[str]:
-        drawn, missing = (np.count_nonzero(self.random & part) for part in (self.draws, ~self.draws))
-        if self.rate == 1 or min(drawn, missing) >= FEWEST_DRAWS:
+        if self.rate == 1:
             return []
-        return [
-            f"Too few {self.unit}s were left to chance: of those, {drawn} were sampled and {missing} were not. With "
-            f"fewer than {FEWEST_DRAWS} of either, their errors do not average out and the intervals can be too narrow."
-        ]
+        drawn, missing = (np.count_nonzero(self.random & part) for part in (self.draws, ~self.draws))
+        if min(drawn, missing) < FEWEST_DRAWS:
+            return [
+                f"Too few {self.unit}s were left to chance: of those, {drawn} were sampled and {missing} were not. "
+                f"With fewer than {FEWEST_DRAWS} of either, their errors do not average out and the intervals can be "
+                "too narrow."
+            ]
+        if self._borrowed[1][~self.draws].max() > _WIDE_GAP:
+            return [
+                f"There is a wide gap near the origin, where the signal is far stronger than at the nearest {self.unit} "
+                "that was drawn. The intervals can be too narrow, above all for the brightest features. Sample more "
+                "densely there."
+            ]
+        unlikely = np.searchsorted(np.cumsum(np.sort(self.chances[self.random])), 1) / np.count_nonzero(self.chances)
+        if unlikely > _BLIND_SPOT:
+            return [
+                f"The mask has a blind spot: {unlikely:.0%} of the {self.unit}s are so unlikely that hardly one is "
+                "sampled. The detail that they hold is guessed, so the intervals can be too narrow at sharp features."
+            ]
+        return []
