@@ -171,7 +171,7 @@ def nmr(data, repeats):
         for share in (0.25, 0.5):
             for kind, schedule in (("random", scans.random_schedule), ("Poisson-gap", scans.poisson_gap)):
                 rows = []
-                for seed in range(10 * repeats):
+                for seed in range(7 * repeats):
                     result = adatap.infer_fid(fid, observed=schedule(len(fid), share, seed), window=window, size=size, noise_std=0)
                     ratios = [(array / truth)[peaks] for array in (result.restored, result.estimate, result.stderr)]
                     hits = (np.abs(result.estimate - truth) <= result.radius())[peaks]
@@ -186,7 +186,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("mode", choices=["mri", "restored", "nmr", "timing"])
     parser.add_argument("data", type=Path)
-    parser.add_argument("--repeats", type=int, default=6)
+    parser.add_argument("--repeats", type=int, default=9)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", adatap.ValidityWarning)
     with tempfile.TemporaryDirectory() as scratch:

@@ -34,18 +34,11 @@ increments = indirect["NusTD"] // each
 rows = nmrglue.bruker.remove_digital_filter(parameters, rows)[: each * len(nuslist)]
 rows = np.fft.fftshift(np.fft.fft(rows * np.cos(np.linspace(0, np.pi / 2, rows.shape[1])) ** 2), axes=1)
 
-# An increment's two rows are an echo and an antiecho, in which each peak turns in opposite senses. Conjugated, the
-# first gives the same spectrum as the second, with independent noise and another phase. That phase is a straight line
-# over the columns, so it is found as the strongest frequency of their products. The two are then averaged.
-measured = rows[::each].conj()
-if mode == ECHO_ANTIECHO:
-    products = np.fft.fft(np.sum(rows[1::2] * measured.conj(), axis=0), 64 * rows.shape[1])
-    best = abs(products).argmax()
-    phases = np.angle(products[best]) + 2 * np.pi * best / products.size * np.arange(rows.shape[1])
-    measured = (rows[1::2] + measured * np.exp(1j * phases)) / 2
-
-fid = np.zeros((increments, rows.shape[1]), complex)
-fid[nuslist] = measured
+# An increment's two rows are an echo and an antiecho, in which each peak turns in opposite senses. With the first
+# conjugated, each gives the same magnitude spectrum with its own noise. They go side by side on a middle axis.
+fid = np.zeros((increments, each, rows.shape[1]), complex)
+fid[nuslist] = rows.reshape(len(nuslist), each, -1)
+fid[:, 0] = fid[:, 0].conj()
 window = np.cos(np.linspace(0, np.pi / 2, increments, endpoint=False))
 result = adatap.infer_fid(fid, observed=nuslist, window=window, size=2 * increments)
 print(result)
@@ -56,10 +49,12 @@ def ppm(axis, points):
     return (axis["O1"] + np.fft.fftshift(np.fft.fftfreq(points)) * axis["SW_h"]) / axis["BF1"]
 
 
-# A peak is a local maximum of the clean spectrum that differs from 0 at a family-wise error rate of 5%.
+# The two spectra share a schedule and may err together, so their intervals are averaged, not narrowed.
 arrays = abs(result.restored), abs(result.estimate), *result.magnitude_interval(), result.significant(0.05, "holm")
-clean, height, low, high, significant = (np.fft.fftshift(array, axes=0) for array in arrays)
-found = np.argwhere((clean == maximum_filter(clean, (9, 7))) & significant)
+clean, height, low, high, significant = (np.fft.fftshift(array.mean(axis=1), axes=0) for array in arrays)
+
+# A peak is a local maximum of the clean spectrum that differs from 0 in both, at a family-wise error rate of 5%.
+found = np.argwhere((clean == maximum_filter(clean, (9, 7))) & (significant == 1))
 found = found[np.argsort(-height[tuple(found.T)])][: arguments.peaks]
 shifts, unit = (ppm(indirect, len(height)), ppm(direct, height.shape[1])), height.max() / 100
 print(f"{indirect['NUC1']:>8} {direct['NUC1']:>7}  height  95% interval   (ppm; the highest point is 100)")

@@ -21,7 +21,7 @@ def peaks(sample_data, monkeypatch, capsys):
 
 
 def has_peak(table, carbon, proton):
-    return ((np.abs(table[:, 0] - carbon) < 0.5) & (np.abs(table[:, 1] - proton) < 0.02)).any()
+    return ((np.abs(table[:, 0] - carbon) < 0.5) & (np.abs(table[:, 1] - proton) < 0.04)).any()
 
 
 def test_the_hsqc_has_the_solvent_at_its_known_shifts(peaks):

@@ -44,6 +44,14 @@ def test_peaks_have_their_full_height_and_are_covered(schedule, share):
     assert 0.92 < of_regions < 0.99
 
 
+def test_kriging_narrows_the_intervals_of_crowded_columns(monkeypatch):
+    crowded = CLEAN[:, :20] + 0.2 * CLEAN[:, 20:]
+    kriged = infer_fid(crowded, observed=scans.poisson_gap(LENGTH, 0.25, 0), window=WINDOW, noise_std=0)
+    monkeypatch.setattr("adatap.predictors.fourier.peaks._MOST_KRIGED", 0)
+    plain = infer_fid(crowded, observed=kriged.observed, window=WINDOW, noise_std=0)
+    assert kriged.stderr.mean() < 0.9 * plain.stderr.mean()
+
+
 def test_the_noise_is_estimated():
     assert 1 < infer_fid(noisy(), observed=HALF).noise_std / NOISE < 1.4
 

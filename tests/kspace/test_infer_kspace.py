@@ -99,6 +99,12 @@ def test_restored_is_far_better_than_zero_filling_and_knows_its_error():
     assert 0.8 < result.risk / error**2 < 2
 
 
+def test_restored_follows_data_without_noise_closely():
+    clean = scan((96, 96), 8)[0]
+    result = infer_kspace(clean * points((96, 96)), coil_axis=0, sensitivities=scans.coil_maps((96, 96), 8), noise_std=0)
+    assert rms(result.restored - scans.head((96, 96))) < 0.01 * rms(scans.head((96, 96)))
+
+
 def test_estimated_maps_are_the_coils_own():
     result, inside = infer_kspace(scan()[1] * points(), coil_axis=0), np.abs(scans.head(SHAPE)) > 0.2
     agreement = np.abs(np.sum(result.sensitivities.conj() * scans.coil_maps(SHAPE, 4), 0))

@@ -26,6 +26,8 @@ _LEAST_NOISE = 5e-3
 _SIGNAL_KEPT = 0.98
 #: The search for the threshold doubles or halves it at most this often, and holds out one draw in so many.
 _MOST_MOVES, _ONE_IN = 3, 6
+#: It moves only if the squared error falls by this share. A short trial flatters a lower threshold.
+_CLEAR_GAIN = 0.06
 
 
 class WaveletSense:
@@ -91,7 +93,7 @@ class WaveletSense:
         best = trial(self._threshold)
         for factor in (0.5, 2.0):
             for _ in range(_MOST_MOVES):
-                if (other := trial(best[1] * factor))[0] >= best[0]:
+                if (other := trial(best[1] * factor))[0] >= (1 - _CLEAR_GAIN) * best[0]:
                     break
                 best = other
             if best[1] != self._threshold:
