@@ -81,8 +81,12 @@ def mri(data, repeats):
         for kind in ("Independent", "Poisson disc", "Random lines", *["Even lines"] * (len(full) > 1)):
             rows, noise_std = [], 0.02 * (full is clean)
             for seed in range(repeats * (4 if kind == "Random lines" else 1)):
-                noisy = full + scans.complex_noise(full.shape, noise_std, np.random.default_rng(seed)).astype(full.dtype)
-                result = adatap.infer_kspace(noisy * mask_of(kind, full.shape[1:], seed), coil_axis=0, noise_std=noise_std)
+                noisy = full + scans.complex_noise(full.shape, noise_std, np.random.default_rng(seed)).astype(
+                    full.dtype
+                )
+                result = adatap.infer_kspace(
+                    noisy * mask_of(kind, full.shape[1:], seed), coil_axis=0, noise_std=noise_std
+                )
                 rows.append(measured(result, scans.target(full, result), seed))
             *shares, width, warned = np.mean(rows, 0)
             cells = [*(f"{share:.1%}" for share in shares), f"{width:.0%}", f"{warned * len(rows):.0f} of {len(rows)}"]
@@ -153,7 +157,9 @@ def real_decays(data):
         return np.fft.fft(rows * np.cos(np.linspace(0, np.pi / 2, rows.shape[1])) ** 2)
 
     for name, folder in (("TROSY", "trosy_15n"), ("HSQC", "hsqc")):
-        rows = nmrglue.bruker.remove_digital_filter(*nmrglue.bruker.read(str(data / "nmr" / folder), read_pulseprogram=False))
+        rows = nmrglue.bruker.remove_digital_filter(
+            *nmrglue.bruker.read(str(data / "nmr" / folder), read_pulseprogram=False)
+        )
         yield name, direct(rows[0::2])
     rows = direct(nmrglue.pipe.read(str(data / "nmr/nmrpipe_13c15n.fid"))[1])
     yield "13C-15N", rows[0::2] + 1j * rows[1::2]
@@ -161,7 +167,9 @@ def real_decays(data):
 
 def nmr(data, repeats):
     """Peaks are the 30 highest local maxima of the full spectrum. Only their columns are fitted."""
-    print("| Spectrum | Schedule | Height, thresholded | In phase | Magnitude | Peaks covered | Standard error | Warned |")
+    print(
+        "| Spectrum | Schedule | Height, thresholded | In phase | Magnitude | Peaks covered | Standard error | Warned |"
+    )
     for name, fid in real_decays(data):
         window, size = np.cos(np.linspace(0, np.pi / 2, len(fid), endpoint=False)), 2 * len(fid)
         truth = np.fft.fft(window[:, None] * fid, size, 0, norm="ortho")
@@ -172,13 +180,27 @@ def nmr(data, repeats):
             for kind, schedule in (("random", scans.random_schedule), ("Poisson-gap", scans.poisson_gap)):
                 rows = []
                 for seed in range(7 * repeats):
-                    result = adatap.infer_fid(fid, observed=schedule(len(fid), share, seed), window=window, size=size, noise_std=0)
+                    result = adatap.infer_fid(
+                        fid, observed=schedule(len(fid), share, seed), window=window, size=size, noise_std=0
+                    )
                     ratios = [(array / truth)[peaks] for array in (result.restored, result.estimate, result.stderr)]
                     hits = (np.abs(result.estimate - truth) <= result.radius())[peaks]
-                    parts = ratios[0].real, ratios[1].real, np.abs(ratios[1]), hits, np.abs(ratios[2]), bool(result.warnings)
+                    parts = (
+                        ratios[0].real,
+                        ratios[1].real,
+                        np.abs(ratios[1]),
+                        hits,
+                        np.abs(ratios[2]),
+                        bool(result.warnings),
+                    )
                     rows.append([np.mean(part) for part in parts])
                 *heights, covered, width, warned = np.mean(rows, 0)
-                cells = [*(f"{height:.2f}" for height in heights), f"{covered:.1%}", f"{width:.0%}", f"{warned * len(rows):.0f} of {len(rows)}"]
+                cells = [
+                    *(f"{height:.2f}" for height in heights),
+                    f"{covered:.1%}",
+                    f"{width:.0%}",
+                    f"{warned * len(rows):.0f} of {len(rows)}",
+                ]
                 print("|", " | ".join([name, f"{share:.0%}, {kind}", *cells]), "|", flush=True)
 
 
@@ -190,5 +212,8 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", adatap.ValidityWarning)
     with tempfile.TemporaryDirectory() as scratch:
-        with_bart = {"restored": partial(restored, folder=Path(scratch)), "timing": partial(timing, folder=Path(scratch))}
+        with_bart = {
+            "restored": partial(restored, folder=Path(scratch)),
+            "timing": partial(timing, folder=Path(scratch)),
+        }
         (with_bart | {"mri": mri, "nmr": nmr})[arguments.mode](arguments.data, arguments.repeats)

@@ -54,7 +54,9 @@ around = (np.hypot(y - 32, x - 24) < 7) & ~lesion
 weights = lesion / lesion.sum() - around / around.sum()
 contrast, stderr = result.functional(weights)
 print(f"Contrast in the reconstruction: {np.sum(weights * result.restored).real:.3f}")
-print(f"Contrast, unbiased: {contrast.real:.3f} +- {stderr / np.sqrt(2):.3f}; the truth is {np.sum(weights * truth):.3f}")
+print(
+    f"Contrast, unbiased: {contrast.real:.3f} +- {stderr / np.sqrt(2):.3f}; the truth is {np.sum(weights * truth):.3f}"
+)
 
 # %%
 # We need not know where to look. The p-values show where the picture disagrees with the data: at the lesion, and at

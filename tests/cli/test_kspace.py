@@ -162,6 +162,7 @@ def test_a_separate_calibration_scan_gives_only_the_maps(run):
         (["two.mat"], "--dataset"),
         (["scan.npy", "--slice", 1], "which axis counts slices"),
         (["scan.npy", "--coil-axis", "first"], "--coil-axis takes"),
+        (["scan.npy", "--coil-axis", "1"], "Check --coil-axis"),
         (["scan.npy", "--sensitivities", "real.npy"], "3 maps"),
         (["scan.npy", "--labels", "image.png"], "Make them match"),
     ],

@@ -70,7 +70,10 @@ def test_the_identity_is_unbiased_for_a_poor_prediction_and_states_its_variance(
         [coefficients], [residuals], _ = unbiased_estimates(values * design.used, predictions, design, transform)
         errors.append(layout.laid_back(coefficients)[..., 0])
         variances.append(layout.laid_back(sampling_variance(residuals, design, transform)[0])[..., 0])
-    errors, stated = np.array(errors) - np.sum(weights.conj() * scans.to_image(truth, (0, 1)), -1), np.mean(variances, 0)
+    errors, stated = (
+        np.array(errors) - np.sum(weights.conj() * scans.to_image(truth, (0, 1)), -1),
+        np.mean(variances, 0),
+    )
     spread = np.sqrt(2 / np.count_nonzero(design.random))  # All pixels' errors come from these few draws.
     assert np.mean(np.abs(errors.mean(0)) ** 2 / stated * repeats) == pytest.approx(1, abs=3 * spread)
     assert np.mean(errors.var(0) / stated) == pytest.approx(1, abs=0.04)

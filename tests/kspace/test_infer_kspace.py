@@ -101,7 +101,9 @@ def test_restored_is_far_better_than_zero_filling_and_knows_its_error():
 
 def test_restored_follows_data_without_noise_closely():
     clean = scan((96, 96), 8)[0]
-    result = infer_kspace(clean * points((96, 96)), coil_axis=0, sensitivities=scans.coil_maps((96, 96), 8), noise_std=0)
+    result = infer_kspace(
+        clean * points((96, 96)), coil_axis=0, sensitivities=scans.coil_maps((96, 96), 8), noise_std=0
+    )
     assert rms(result.restored - scans.head((96, 96))) < 0.01 * rms(scans.head((96, 96)))
 
 

@@ -13,7 +13,9 @@ INTERRUPTED = 130
 _interrupted = threading.Event()
 
 # The library names options as Python does; here they are flags.
-_KEYWORD = re.compile(r"(?<![\w/\\.'\"-])(noise_std|noise_power|max_pixels)(?![\w/\\:-]|\.\w)( \(--[\w-]+\))?")
+_KEYWORD = re.compile(
+    r"(?<![\w/\\.'\"-])(coil_axis|noise_std|noise_power|max_pixels)(?![\w/\\:-]|\.\w)( \(--[\w-]+\))?"
+)
 
 
 def say(text: str, stream: TextIO | None = None) -> None:

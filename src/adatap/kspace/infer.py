@@ -80,7 +80,9 @@ def infer_kspace(
         raise InputError(f"predictor must be a function (kspace, observed) -> image; got {predictor!r}.")
     with thread_limit(threads):
         scan = checked_scan(kspace, observed, coil_axis, sampling)
-        needed = _KSPACES * scan.kspace.nbytes + (_IMAGES + 4 * DRAWS * scan.design.regular) * scan.kspace[..., 0].nbytes
+        needed = (
+            _KSPACES * scan.kspace.nbytes + (_IMAGES + 4 * DRAWS * scan.design.regular) * scan.kspace[..., 0].nbytes
+        )
         require_memory(needed, "This scan", "Compress the coils, or transform along the read-out and pass slices.")
         unit = unit_of(scan.kspace)
         covariance = known_covariance(noise_std, noise, scan, unit)
@@ -163,4 +165,6 @@ def _by_model(
         "its intervals hold only if the coil maps are right and the object fits in the field of view."
     )
     notes = [note, *fit.report.notes]
-    return Found(sense.estimate, sense.stderr, restoration, sense.residuals, np.nan, noise, fit.report, sense.warnings, notes)
+    return Found(
+        sense.estimate, sense.stderr, restoration, sense.residuals, np.nan, noise, fit.report, sense.warnings, notes
+    )

@@ -51,9 +51,7 @@ class Axes:
 
     def on_grid(self, name: str, array: np.ndarray) -> np.ndarray:
         """An `array` that broadcasts over the image, or over k-space and is the same for all coils."""
-        if array.ndim == 1 < len(self.grid):
-            if self.grid.count(array.size) != 1:
-                raise InputError(f"{name} has one axis, and which is not clear. Give it as, say, {name}[:, None].")
+        if array.ndim == 1 and self.grid.count(array.size) == 1:  # It can only run along that axis.
             array = array.reshape([n if n == array.size else 1 for n in self.image_shape])
         try:
             if array.ndim <= len(self.image_shape):

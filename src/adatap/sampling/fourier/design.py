@@ -159,9 +159,9 @@ class FourierDesign(Design):
             ]
         if self._borrowed[1][~self.draws].max() > _WIDE_GAP:
             return [
-                f"There is a wide gap near the origin, where the signal is far stronger than at the nearest {self.unit} "
-                "that was drawn. The intervals can be too narrow, above all for the brightest features. Sample more "
-                "densely there."
+                "There is a wide gap near the origin, where the signal is far stronger than at the nearest "
+                f"{self.unit} that was drawn. The intervals can be too narrow, above all for the brightest features. "
+                "Sample more densely there."
             ]
         unlikely = np.searchsorted(np.cumsum(np.sort(self.chances[self.random])), 1) / np.count_nonzero(self.chances)
         if unlikely > _BLIND_SPOT:
