@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel bench
+.PHONY: demo test lint docs wheel bench
 
 demo: $(VENV)/.has-base
 	$(BIN)/adatap demo -o out/demo
@@ -16,6 +16,9 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.has-dev
+	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build
 
 wheel: $(VENV)/.has-dev
 	rm -rf dist

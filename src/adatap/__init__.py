@@ -1,4 +1,4 @@
-"""Error bars for sparse image recovery.
+"""Error bars on what you measure from incomplete images.
 
 The names exported here are the public interface; the packages below this one are private. Each name is
 imported on first use, so that ``import adatap`` costs next to nothing.
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from adatap.results.fourier.fid import FidResult as FidResult
     from adatap.results.fourier.kspace import KspaceResult as KspaceResult
     from adatap.results.image import ImageResult as ImageResult
+    from adatap.results.power_spectrum import PowerSpectrum as PowerSpectrum
     from adatap.results.result import Result as Result
     from adatap.sampling.masks import line_mask as line_mask
     from adatap.sampling.masks import pixel_mask as pixel_mask
@@ -58,6 +59,7 @@ _HOMES = {
     "OrthogonalSketch": "operators.sketch",
     "Picture": "io.picture",
     "PoissonNoise": "noise.poisson",
+    "PowerSpectrum": "results.power_spectrum",
     "Result": "results.result",
     "Simulation": "simulation.result",
     "as_operator": "operators.adapters",

@@ -1,7 +1,7 @@
 """Figures 1 and 2 of Bayati, Erdogdu and Montanari, "Estimating LASSO risk and noise level".
 
-    python examples/bayati_erdogdu_montanari.py           # n = 200 and 250, 5 draws, in seconds
-    python examples/bayati_erdogdu_montanari.py --full    # the paper's n = 4000 and 5000, 50 draws: half an hour
+    python examples/papers/bayati_erdogdu_montanari.py           # n = 200 and 250, 5 draws, in seconds
+    python examples/papers/bayati_erdogdu_montanari.py --full    # the paper's n = 4000 and 5000, 50 draws: half an hour
 
 There are 2n unknowns, 10% of them +1 or -1, and the noise variance is 0.2 n. The paper's lambda is lam / n.
 Figure 1 has independent entries. In figure 2 neighbouring columns have the correlation 0.4.

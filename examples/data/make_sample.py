@@ -1,6 +1,6 @@
 """Make the sample files in examples/data from scikit-image's camera photograph (CC0, by Lav Varshney).
 
-python examples/make_sample.py [FOLDER]
+python examples/data/make_sample.py [FOLDER]
 """
 
 import sys
@@ -31,4 +31,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent / "data")
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

@@ -1,7 +1,7 @@
 """Figures 2 to 9 of Takahashi and Kabashima, "A statistical mechanics approach to de-biasing ... in LASSO".
 
-    python examples/takahashi_kabashima.py           # 10 draws, in seconds
-    python examples/takahashi_kabashima.py --full    # the paper's 1000
+    python examples/papers/takahashi_kabashima.py           # 10 draws, in seconds
+    python examples/papers/takahashi_kabashima.py --full    # the paper's 1000
 
 One signal, with 10% of its entries standard normal, and a new matrix and new noise of variance 0.02 in each
 draw. The paper's text gives no N; this takes 1000. The noise level is estimated in each draw.

@@ -1,7 +1,7 @@
 """Figures 10 to 12 of Takahashi and Kabashima: the DCT of an image from half of its pixels, with noise.
 
-    python examples/takahashi_kabashima_image.py           # 100 realisations, in seconds
-    python examples/takahashi_kabashima_image.py --full    # the paper's 1000
+    python examples/papers/takahashi_kabashima_image.py           # 100 realisations, in seconds
+    python examples/papers/takahashi_kabashima_image.py --full    # the paper's 1000
 
 The image is the demo's: 1024 x 1024, from 0 to 255. Each realisation draws a mask and noise whose variance is
 1% of the image's mean power, and is told the noise level.
@@ -104,7 +104,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, help="default: images with --full, else out/figures")
     arguments = parser.parse_args()
     repeats, sweep_repeats = (1000, 20) if arguments.full else (100, 3)
-    folder = arguments.output or Path(__file__).parents[1] / ("images" if arguments.full else "out/figures")
+    folder = arguments.output or Path(__file__).parents[2] / ("images" if arguments.full else "out/figures")
     folder.mkdir(parents=True, exist_ok=True)
 
     problem = demo_input(size=arguments.size)

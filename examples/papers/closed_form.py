@@ -1,7 +1,7 @@
 """Figure 1 and tables 1 to 4 of "Fast Debiasing of the LASSO Estimator".
 
-    python examples/closed_form.py           # 5 draws a row, in seconds
-    python examples/closed_form.py --full    # the paper's 100 (tables 1 to 3) and 25 (table 4)
+    python examples/papers/closed_form.py           # 5 draws a row, in seconds
+    python examples/papers/closed_form.py --full    # the paper's 100 (tables 1 to 3) and 25 (table 4)
 
 W_e is the closed form, and W_o the quadratic programme solved numerically. The paper gives no lam, so it is
 automatic. The noise level is given, and each row has one design and one signal, and fresh noise each draw.

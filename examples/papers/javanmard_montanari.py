@@ -1,8 +1,8 @@
 """Javanmard and Montanari: coverage in simulation, and the genes behind riboflavin production.
 
-    python examples/javanmard_montanari.py                   # a small simulation, in seconds
-    python examples/javanmard_montanari.py --full            # 600 x 1000, in a few minutes
-    python examples/javanmard_montanari.py riboflavin.csv    # also the riboflavin data
+    python examples/papers/javanmard_montanari.py                   # a small simulation, in seconds
+    python examples/papers/javanmard_montanari.py --full            # 600 x 1000, in a few minutes
+    python examples/papers/javanmard_montanari.py riboflavin.csv    # also the riboflavin data
 
 The table is `riboflavin` of the R package hdi as CSV: a header, then one row for each sample with its name,
 the log production rate, and the log expression of each gene.
