@@ -1,7 +1,10 @@
 """Measurements where a plain formula is too narrow: noise that nobody declared, and channels with their own masks."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from photographs import photograph
 from scipy.fft import dctn
 from scipy.ndimage import gaussian_filter, sum_labels
 
@@ -101,13 +104,29 @@ def test_band_powers_allow_for_the_error_of_a_noise_sample(side, tmp_path):
     rng, edges = np.random.default_rng(0), [0.03, 0.06, 0.125, 0.18, 0.25, 0.35, 0.5]
 
     def noise(side):
-        return gaussian_filter(rng.normal(0, 30, (side, side)), 0.6)
+        return gaussian_filter(rng.normal(0, 30, (side + 8, side + 8)), 1)[4:-4, 4:-4]
 
     results = [adatap.infer_image(noise(96), noise=adatap.CorrelatedNoise(noise(side))) for _ in range(60)]
     spectra = [result.power_spectrum(edges) for result in results]
     assert 0.92 < covered([each.power for each in spectra], [each.stderr for each in spectra]) < 0.99
     results[0].save(tmp_path / "noise.npz")
     np.testing.assert_allclose(adatap.load(tmp_path / "noise.npz").power_spectrum(edges).stderr, spectra[0].stderr)
+
+
+@pytest.mark.parametrize("keep", [0.3, 0.6])
+def test_a_calibrated_lasso_gives_true_band_powers_and_draws(keep):
+    rng, image = np.random.default_rng(0), gaussian_filter(photograph("astronaut", 192).astype(float), 1.5)
+    edges, frequency = [0.125, 0.18, 0.25, 0.35, 0.5], np.hypot(*np.indices(image.shape)) / 384
+    squares = dctn(image, norm="ortho") ** 2
+    truth = [squares[(frequency >= low) & (frequency < high)].mean() for low, high in pairwise(edges)]
+    z = []
+    for _ in range(4):
+        pixels, observed = image + rng.normal(0, 0.5, image.shape), rng.random(image.shape) < keep
+        result = adatap.infer_image(pixels, observed=observed, noise_std=0.5, shrinkage="lasso", calibrate=True)
+        spectrum = result.power_spectrum(edges)
+        z.append((spectrum.power - truth) / spectrum.stderr)
+    assert np.abs(np.mean(z, 0)).max() < 1.75
+    assert np.std((next(result.draws(1)) - pixels)[observed]) < 0.75
 
 
 def test_a_series_has_no_rows():

@@ -48,6 +48,6 @@ def allow_for_uneven_noise(out: Channel, design: Design | None, estimated: bool)
 def _apparent_noise(channel: Channel, design: Design | None, estimated: bool) -> NoiseVariance:
     if design is None:
         return apparent_noise(channel.model, estimated) if channel.model else channel.noise
-    names = ("estimate", "stderr", "restored", "residuals", "noise", "factors")
+    names = ("estimate", "stderr", "restored", "residuals", "loo_error", "noise", "factors")
     arrays = {name: getattr(channel, name) for name in names}
     return Fitted(**arrays, design=design, noise_estimated=estimated, by_tap=channel.method == "tap").apparent_noise

@@ -206,7 +206,8 @@ class ImageResult(Result):
         """Complete, noise-free images that agree with the data, for an error bar on a statistic of your own.
 
         Compute the statistic on each, and take the spread. This always rests on a model of the picture, even where
-        the mask is random.
+        the mask is random. A statistic of the very finest detail, such as the mean squared gradient, can come out
+        too high under noise: use `power_spectrum` for those.
 
         Parameters
         ----------
@@ -263,6 +264,7 @@ class ImageResult(Result):
                     stderr=stderr[c],
                     restored=restored[c],
                     residuals=residuals[c],
+                    loo_error=float(np.ravel(self.loo_error)[c]),
                     design=design_of(np.ascontiguousarray(mask), whole, None if chances is None else chances[c]),
                     noise=WhiteNoise(float(np.ravel(self.noise_std)[c])) if self._noises is None else self._noises[c],
                     noise_estimated=self._noise_estimated,

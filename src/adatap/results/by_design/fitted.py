@@ -27,6 +27,7 @@ class Fitted:
     stderr: np.ndarray
     restored: np.ndarray
     residuals: np.ndarray
+    loo_error: float
     design: Design
     noise: NoiseVariance
     noise_estimated: bool
@@ -49,7 +50,18 @@ class Fitted:
 
     def measured(self) -> np.ndarray:
         """The pixels as they were given, where they are observed."""
-        return self.recording() - self.odds * self.residuals
+        return self.recording() - self.odds * (self.tap_residuals() if self.is_mixed else self.residuals)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether `estimate` is TAP's, while `residuals` are the larger ones of the refits that calibrated it."""
+        return self.by_tap and self.factors is not None
+
+    def tap_residuals(self) -> np.ndarray:
+        """Those that went into TAP's `estimate`. It differs from the LASSO's fit by a multiple of them."""
+        steps = (self.recording() - self.restored) * self.design.observed
+        power = float(np.square(steps).sum()) / self.design.count
+        return steps * (self.loo_error / power) ** 0.5 if power else steps
 
     def plain_variance(self) -> np.ndarray:
         """Each coefficient's variance of sampling, before calibration."""

@@ -19,6 +19,8 @@ from adatap.transforms.fourier import Fourier
 #: The variance of sampling that is taken out has an error of its own. Its random part is this multiple of the
 #: second-order error, and its bias up to this share of it, times the share missing. Both set by simulation.
 CALIBRATION_ERROR, CALIBRATION_BIAS = 0.3, 0.02
+#: Refits overstate the variance of TAP's estimate. This share of their excess over TAP's own is taken as uncertain.
+_DISAGREEMENT = 0.25
 
 
 @kernel
@@ -51,6 +53,11 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
 
     sizes, correlation = by_band(None), fitted.correlation()
     sampling, factors = by_band(fitted.plain_variance() * correlation), by_band(correlation) / np.maximum(sizes, 1)
+    bias = CALIBRATION_BIAS * (1 - design.rate) * sampling
+    if fitted.is_mixed:
+        by_tap = fitted.variance_from(layout.to_samples(fitted.tap_residuals()), fitted.transform)
+        by_refits, sampling = sampling, by_band(by_tap * np.maximum(correlation, 1))
+        bias = np.hypot(bias, _DISAGREEMENT * (by_refits - sampling))
     excess = by_band(np.square(fitted.estimate, dtype=np.float64) - fitted.noise.of_coefficients()) - sampling
 
     # The errors need few digits, so they are found in float32, in units of a standard error.
@@ -84,7 +91,7 @@ def band_powers(fitted: Fitted, bands: np.ndarray, count: int) -> tuple[np.ndarr
         second_order = first_order(stand_in, signed, band) / 2
         variance = max((first_order(estimate, own, band) - second_order).sum(), second_order.sum())
         stderr[band] = (variance + CALIBRATION_ERROR * second_order[0]) ** 0.5 * unit**2
-    stderr = np.hypot(stderr, CALIBRATION_BIAS * (1 - design.rate) * sampling)
+    stderr = np.hypot(stderr, bias)
     return excess / np.maximum(sizes, 1), stderr / np.maximum(sizes, 1)
 
 
