@@ -104,7 +104,7 @@ def summary(cases):
 def pictures():
     scores = {}
     for name, power, keep in itertools.product(PICTURES, POWERS, KEEPS):
-        problems = list(draws(picture(name), keep, power, 4))
+        problems = list(draws(picture(name), keep, power, 3))
         advice = local_advice(adatap.infer_image(problems[0][0], **problems[0][1])) or ""
         promise = "narrower" if "narrower" in advice else "sharper" if advice else "nothing"
         scores[name, power, keep] = compared(picture(name), problems, predictor="local") | {"promise": promise}

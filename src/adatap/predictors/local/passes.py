@@ -13,10 +13,10 @@ OVERSHOOT = 1.35
 PASSES = 3
 
 
-def improved(guide: np.ndarray, pixels: np.ndarray, observed: np.ndarray, noise: Any) -> np.ndarray:
+def improved(guide: np.ndarray, pixels: np.ndarray, observed: np.ndarray, noise: Any, step: float) -> np.ndarray:
     """A better picture than `guide`, from the `observed` ones of `pixels`, whose variance is `noise`.
 
-    A volume is cut into planes along its two longest axes.
+    It lies `step` times as far from `guide` as the tiles do. A volume is cut into planes along its two longest axes.
     """
     out, axes = np.empty_like(guide), sorted(np.argsort(guide.shape, kind="stable")[-2:])
     arrays = (out, guide, pixels, observed, np.broadcast_to(noise, guide.shape))
@@ -24,7 +24,7 @@ def improved(guide: np.ndarray, pixels: np.ndarray, observed: np.ndarray, noise:
     for at in np.ndindex(planes.shape[:-2]):
         planes[at] = kriged(guides[at], values[at], masks[at], noises[at] if np.ndim(noise) else noise)
     out -= guide
-    out *= OVERSHOOT
+    out *= step
     out += guide
     return out
 
@@ -40,6 +40,6 @@ def restored_from(
     detail = max(seen - float(np.mean(noise)), 0.0)
     for _ in range(PASSES):
         tick()
-        guide = improved(guide, pixels, observed, noise + detail)
+        guide = improved(guide, pixels, observed, noise + detail, OVERSHOOT)
     total = np.asarray(noise + detail, guide.dtype)
     return guide + observed * (pixels - guide) * np.divide(detail, total, out=np.ones_like(total), where=total > 0)

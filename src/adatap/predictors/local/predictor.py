@@ -16,15 +16,17 @@ import numpy as np
 from adatap.errors import InputError
 from adatap.noise.white import WhiteNoise
 from adatap.predictors.base import Accuracy, Fit, Formula, Predictor, Refit, Restoration, Tick
-from adatap.predictors.local.passes import improved, restored_from
+from adatap.predictors.local.passes import OVERSHOOT, PASSES, improved, restored_from
 from adatap.predictors.local.tiles import SIDE, block_sums
 from adatap.predictors.local.trial import best_weight, noise_in, shown_in_trial
 from adatap.predictors.restoring import denoised, restoration
 from adatap.sampling.design import design_of
 from adatap.sampling.samples import Samples
 
-#: The trial's, three for each of four pairs of folds and one that they share, and the restored picture's.
-_TYPICAL_PASSES = 21
+#: A refit's three predictions share this many passes, and each has one of its own.
+_SHARED_PASSES = 2
+#: The trial's, those of four refits, and the restored picture's.
+_TYPICAL_PASSES = 2 + 4 * (_SHARED_PASSES + 3) + PASSES
 
 
 def require_two_axes(shape: tuple[int, ...]) -> None:
@@ -87,10 +89,10 @@ class LocalFit:
             predictions = denoised(values[0], predictions[0], design, accuracy)[None]
         return self._layout.to_pixels(predictions[0])
 
-    def improved(self, guide: np.ndarray, visible: np.ndarray) -> np.ndarray:
+    def improved(self, guide: np.ndarray, visible: np.ndarray, step: float = OVERSHOOT) -> np.ndarray:
         """One pass, on the `visible` samples."""
         self._tick()
-        return improved(guide, self._pixels, self.observed(visible), self.noise)
+        return improved(guide, self._pixels, self.observed(visible), self.noise, step)
 
     def blend(self, first: np.ndarray, picture: np.ndarray) -> np.ndarray:
         """The stack that lies `weight` of the way from the stack `first` to the tiles' `picture`."""
@@ -126,13 +128,15 @@ def _mean_leverage(misses: np.ndarray, held_out: np.ndarray, noise: np.ndarray) 
 
 
 class _LocalRefit:
-    """Two passes. The first is on the samples that are `visible` here, and serves all the predictions."""
+    """Passes on the samples that are `visible` here, and then one more for each prediction."""
 
     def __init__(self, fit: LocalFit, first: Refit, visible: np.ndarray) -> None:
         self._fit, self._first, self._visible = fit, first, visible
         if fit.weight:
             self._start = fit.guide(first.predict(), visible)
-            self._guide = fit.improved(self._start, visible)
+            self._guide = self._start
+            for _ in range(_SHARED_PASSES):
+                self._guide = fit.improved(self._guide, visible)
 
     def predict(self) -> np.ndarray:
         return self._finished(self._first.predict(), self._visible)
@@ -147,4 +151,5 @@ class _LocalRefit:
         # The guide takes in the added pixels, and half of what they change around them: it had guessed the rest.
         start = fit.guide(first, visible)
         guide = np.where(fit.observed(visible & ~self._visible), start, self._guide + (start - self._start) / 2)
-        return fit.blend(first, fit.improved(guide, visible))
+        # An overshoot would exaggerate what the added fold changes, and so widen the intervals of coarse detail.
+        return fit.blend(first, fit.improved(guide, visible, step=1))
