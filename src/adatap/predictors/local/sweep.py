@@ -6,11 +6,7 @@ from typing import Any
 import numpy as np
 
 from adatap.predictors.local.kriging import Pictures, krige_row, new_workspace
-from adatap.predictors.local.matching import (
-    SHIFTS_DOWN,
-    SHIFTS_RIGHT,
-    shrunk,
-)
+from adatap.predictors.local.matching import SHIFTS_DOWN, SHIFTS_RIGHT, shrunk
 from adatap.predictors.local.model import FLOOR
 from adatap.predictors.local.tiles import COLUMNS, REACH, ROWS, STRIDE, offsets, paired
 from adatap.runtime.memory import aligned_zeros
