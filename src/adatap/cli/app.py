@@ -26,8 +26,6 @@ app = typer.Typer(
 )
 for command in (infer, kspace, simulate, demo):
     app.command()(command)
-# typer would refuse the whole command for one unreadable file. In a batch, that file must fail alone.
-infer.__annotations__["images"].__metadata__[0].readable = False
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,10 +42,10 @@ def _adatap(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
     ] = False,
 ) -> None:
-    """Error bars for sparse image recovery.
+    """Error bars on what you measure from incomplete images.
 
-    Fills in an image's missing pixels, and gives each DCT coefficient an estimate, a confidence interval and
-    a p-value. Start with 'adatap demo'; 'adatap COMMAND --help' explains a command.
+    Fills in an image's missing pixels, and measures its regions and its power spectrum, each with a confidence
+    interval. Start with 'adatap demo'; 'adatap COMMAND --help' explains a command.
 
     Exit codes: 0 done, 2 bad input or usage, 130 interrupted, 1 anything else.
     """

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 
 def infer(
-    images: Annotated[list[Path], Argument(metavar="IMAGE", hidden=True)],
+    # typer would refuse the whole command for one unreadable file. In a batch, that file must fail alone.
+    images: Annotated[list[Path], Argument(metavar="IMAGE", hidden=True, readable=False)],
     output: options.Output,
     observed: Annotated[
         Path | None, Option(metavar="MASK", help="A mask that is white where pixels were measured.")
@@ -107,7 +108,7 @@ def infer(
     force: options.Force = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Restore images, with an interval for every DCT coefficient.
+    """Fill in images, and measure their regions and spectra with error bars.
 
     Each IMAGE is a picture (PNG, TIFF, JPEG and others), a FITS, DM3, DM4, MRC, HDF5, netCDF, Zarr, .mat, .npy
     or CSV file, or a folder of them. What the file marks as missing needs no mask, and its own error plane is
@@ -161,13 +162,14 @@ def _result_lines(outcome: "Outcome") -> Iterator[str]:
     yield f"  {summary['rests_on']} (guarantee: {summary['guarantee']})"
     source = summary["noise_source"]
     penalty = "" if summary["lam"] is None else f", lam {figures(summary['lam'])}"
-    method = "local predictor" if summary["shrinkage"] == "local" else f"{summary['shrinkage']} shrinkage"
+    named = {"local": "local predictor", "model": "a model of the picture"}
+    method = named.get(summary["shrinkage"], f"{summary['shrinkage']} shrinkage")
     yield f"  {method}{penalty}; noise std {figures(summary['noise_std'])} ({source})"
     if summary["coefficients"]:
         yield (
-            f"  median standard error {figures(summary['median_stderr'])}; {summary['significant']:,} of "
-            f"{summary['coefficients']:,} coefficients significant at {settings['alpha']:g} "
-            f"({settings['correction'] or 'uncorrected'})"
+            f"  {summary['significant']:,} of {summary['coefficients']:,} cosine coefficients significant at "
+            f"{settings['alpha']:g} ({settings['correction'] or 'uncorrected'}); their median standard error is "
+            f"{figures(summary['median_stderr'])}"
         )
     for region in summary["regions"]:
         yield _region_line(region, settings["level"])

@@ -26,7 +26,7 @@ Shrinkage = Annotated[
     str,
     Option(
         metavar="auto|adaptive|lasso",
-        help="adaptive gives the narrowest intervals; lasso is the paper's method, and the fastest. "
+        help="adaptive gives narrower intervals; lasso is the fastest, and needs a random mask. "
         "auto is adaptive unless --lam is given.",
     ),
 ]
@@ -42,7 +42,7 @@ Calibrate = Annotated[
     Option(
         "--calibrate/--no-calibrate",
         show_default=False,
-        help="Correct the standard errors by held-out refits.  [default: on, except for lasso on random pixels]",
+        help="Allow for neighbouring pixels erring together.  [default: on, except for lasso on random pixels]",
     ),
 ]
 Probabilities = Annotated[

@@ -55,9 +55,9 @@ def simulate(
 ) -> None:
     """Check the intervals on an image of your own.
 
-    Takes a complete IMAGE as the truth, masks it and adds noise, again and again. Reports in each octave of
-    frequency how often the intervals held the truth, the bias, the stated and observed variance, and the
-    width. Use it to choose a sampling rate before an experiment.
+    Takes a complete IMAGE as the truth, masks it and adds noise, again and again. Reports, from coarse detail
+    to fine, how often the intervals held the truth (their coverage), the bias, the stated and observed variance,
+    and the width. Use it to choose a sampling rate before an experiment.
 
     DIR gets summary.json, octaves.csv and simulation.png.
 

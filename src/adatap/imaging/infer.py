@@ -44,7 +44,7 @@ def infer_image(
     seed: int = 0,
     progress: Callable[[float], None] | None = None,
 ) -> ImageResult:
-    """Estimate every DCT coefficient of a partly observed image, each with its standard error.
+    """Fill in a partly observed image, and put error bars on its regions, spectrum and cosine (DCT) coefficients.
 
     Parameters
     ----------
@@ -79,6 +79,10 @@ def infer_image(
     seed : chooses the folds of the held-out refits. A call is repeatable, on any number of threads.
     progress : called now and then with the fraction done.
 
+    Returns
+    -------
+    result : an `ImageResult`. Ask it for regions, spectra, coefficients or the restored picture.
+
     Raises
     ------
     InputError : if the input cannot be used.
@@ -86,6 +90,11 @@ def infer_image(
     Warns
     -----
     ValidityWarning : if the intervals cannot be trusted, as with a very large hole. See ``result.warnings``.
+
+    References
+    ----------
+    Takahashi and Kabashima, "A statistical mechanics approach to de-biasing and uncertainty estimation in LASSO for
+    random measurements", J. Stat. Mech. (2018) 073405, for ``shrinkage="lasso"``.
 
     Examples
     --------

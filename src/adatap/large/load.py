@@ -16,6 +16,16 @@ def load(path: str | os.PathLike[str]) -> Any:
     Returns
     -------
     result : a `Result` or an `ImageResult`; or for a store a `LargeResult`, which reads only what it is asked for.
+
+    Examples
+    --------
+    >>> import adatap, numpy as np
+    >>> result = adatap.infer_image(np.random.default_rng(0).normal(size=(32, 32)))
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/result.npz")
+    ...     load(f"{folder}/result.npz").estimate.shape
+    (32, 32)
     """
     if not os.path.isdir(path):
         return results.load(path)

@@ -16,10 +16,19 @@ from adatap.operators.sparse import SparseOperator
 def as_operator(A: Any) -> Operator:
     """`A` as a scipy ``LinearOperator`` that knows or estimates its spectrum.
 
-    `A` is real or complex: a 2-D array, a scipy.sparse matrix, or anything with `shape`, `matvec` and `rmatvec`,
-    such as a scipy or PyLops operator, whose adjoint is tested. Every function that takes `A` calls this; call it
-    yourself to compute the spectrum only once for many calls.
+    Every function that takes `A` calls this. Call it yourself to compute the spectrum only once for many calls.
 
+    Parameters
+    ----------
+    A : real or complex. A 2-D array, a scipy.sparse matrix, or anything with `shape`, `matvec` and `rmatvec`, such as
+        a scipy or PyLops operator, whose adjoint is tested.
+
+    Returns
+    -------
+    operator : the same linear map, with a method ``spectrum()``.
+
+    Examples
+    --------
     >>> as_operator([[3.0, 0.0], [0.0, 1.0]]).spectrum().values
     array([0., 1., 9.])
     """

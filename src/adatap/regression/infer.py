@@ -70,6 +70,15 @@ def infer(
     -----
     ValidityWarning : if the intervals should not be trusted. The text is also in ``result.warnings``.
 
+    References
+    ----------
+    Takahashi and Kabashima, "A statistical mechanics approach to de-biasing and uncertainty estimation in LASSO for
+    random measurements", J. Stat. Mech. (2018) 073405, for "tap".
+
+    Bayati, Erdogdu and Montanari, "Estimating LASSO risk and noise level", for "precision", the risk and the noise.
+
+    "qp" is Javanmard and Montanari's debiased LASSO, and "closed-form" is from "Fast debiasing of the LASSO estimator".
+
     Examples
     --------
     >>> rng = np.random.default_rng(0)

@@ -61,9 +61,25 @@ def lasso_path(
 ) -> LassoPath:
     """The LASSO at each of `lams`, warm-started, with TAP's leave-one-out error, risk and interval width.
 
-    `lams` keep their order in the result. By default they are `count` values, evenly spaced in the logarithm,
-    from the one that leaves no coefficient down to a quarter of the best. The other arguments are `infer`'s.
+    Parameters
+    ----------
+    A, y, noise_std, solver : as for `infer`.
+    lams : the penalties, which keep their order in the result. By default they are evenly spaced in the logarithm,
+        from the one that leaves no coefficient down to a quarter of the best.
+    count : how many there are by default.
 
+    Returns
+    -------
+    path : with an entry for each of ``lams`` in ``coefs``, ``active``, ``loo_error``, ``risk``, ``stderr`` and
+        ``width(level)``; and the ``best_lam``.
+
+    References
+    ----------
+    Takahashi and Kabashima, "A statistical mechanics approach to de-biasing and uncertainty estimation in LASSO for
+    random measurements", J. Stat. Mech. (2018) 073405.
+
+    Examples
+    --------
     >>> rng = np.random.default_rng(0)
     >>> A = rng.normal(size=(100, 200))
     >>> path = lasso_path(A, A[:, :5].sum(axis=1) + rng.normal(size=100), [200, 20])

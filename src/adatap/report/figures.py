@@ -59,6 +59,17 @@ def plot(
     level : the level of the intervals.
     alpha, correction : which coefficients count as significant, as in `Result.significant`.
     ax : axes to draw in, in place of a new figure.
+
+    Returns
+    -------
+    figure : a matplotlib ``Figure``, which a notebook displays.
+
+    Examples
+    --------
+    >>> import adatap, numpy as np
+    >>> result = adatap.infer_image(np.random.default_rng(0).normal(size=(32, 32)))
+    >>> plot(result, "power_spectrum").axes[0].get_title()
+    'Power spectrum'
     """
     one_of("kind", kind, tuple(KINDS))
     subject = Subject(result, image, level, alpha, correction)

@@ -49,6 +49,8 @@ def write_report(
 
     Parameters
     ----------
+    result : what to report on.
+    path : the file to write. An existing one is replaced.
     image, level, alpha, correction : as in `plot`.
     title : the heading.
     notes : remarks to show beside the result's own.
@@ -57,6 +59,12 @@ def write_report(
     measured : what `measure_regions` returned, for more rows of that table. The first 100 regions are shown.
     spacing, spacing_unit : the size of a pixel and its unit, such as "nm", for the power spectrum.
     spectrum : what `power_spectrum` returned for that `spacing`, to show in place of computing it again.
+
+    Examples
+    --------
+    >>> import adatap, numpy as np
+    >>> result = adatap.infer_image(np.random.default_rng(0).normal(size=(32, 32)))
+    >>> write_report(result, "report.html", title="Monday's scan")  # doctest: +SKIP
     """
     if hasattr(result, "write_report"):  # One that stays on disk makes its own reduced views.
         shown = {"title": title, "level": level, "notes": notes, "regions": regions, "measured": measured}
@@ -149,11 +157,13 @@ def _images(subject: Subject) -> Iterator[str]:
     captions = {
         "observed": "What was measured." + (" Nothing is missing." if complete else missing),
         "restored": "Filled in and denoised. It is smoothed, so fine detail can be weaker than it really is.",
-        "uncertainty": "How far the value that a pixel would have had, noise included, may lie from the restored one.",
     }
     if max(layout.rows, layout.columns) > 3 * DETAIL:
         captions["observed_detail"] = "The centre, pixel for pixel. The view of the whole shows only a sample."
         captions["restored_detail"] = "The same part, restored."
+    captions["uncertainty"] = (
+        "How far the value that a pixel would have had, noise included, may lie from the restored one."
+    )
     yield _figures(subject, captions)
 
 

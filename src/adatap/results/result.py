@@ -64,6 +64,14 @@ class Result:
         """The lower and upper ends of each coefficient's confidence interval.
 
         For complex values their real parts bound the real part, and their imaginary parts the imaginary part.
+
+        Parameters
+        ----------
+        level : the share of repeats in which the interval should hold the truth.
+
+        Returns
+        -------
+        low, high : arrays like `estimate`.
         """
         half_width = normal_quantile(level) * self.stderr
         if np.iscomplexobj(self.estimate):
@@ -71,7 +79,16 @@ class Result:
         return self.estimate - half_width, self.estimate + half_width
 
     def radius(self, level: float = 0.95) -> np.ndarray:
-        """The distance from `estimate` within which the true value lies, with the probability `level`."""
+        """The distance from `estimate` within which the true value lies, with the probability `level`.
+
+        Parameters
+        ----------
+        level : the share of repeats in which the interval should hold the truth.
+
+        Returns
+        -------
+        radius : an array like `stderr`.
+        """
         if np.iscomplexobj(self.estimate):  # The squared magnitude of a complex normal error is exponential.
             return math.sqrt(-math.log1p(-probability("level", level))) * self.stderr
         return normal_quantile(level) * self.stderr
@@ -90,16 +107,28 @@ class Result:
         return erfc(z, out=z)
 
     def significant(self, alpha: float = 0.05, correction: str | None = "fdr_bh") -> np.ndarray:
-        """Which coefficients differ from 0 at level `alpha`.
+        """Which coefficients differ from 0, allowing for how many are tested.
 
-        `correction` is "fdr_bh" or "fdr_by" (false discovery rate), "holm" or "bonferroni" (family-wise
-        error), or None. The family is every coefficient of the result.
+        Parameters
+        ----------
+        alpha : the error rate.
+        correction : "fdr_bh" or "fdr_by" (false discovery rate), "holm" or "bonferroni" (family-wise error), or None.
+            The family is every coefficient of the result.
+
+        Returns
+        -------
+        significant : a boolean array like `estimate`.
         """
         one_of("correction", correction, CORRECTIONS)
         return rejected(self.pvalues, probability("alpha", alpha), correction)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to `path`, atomically, as an ``.npz`` of plain arrays that `adatap.load` reads."""
+        """Write the result to `path`, atomically, as an ``.npz`` of plain arrays that `adatap.load` reads.
+
+        Parameters
+        ----------
+        path : the file to write. An existing one is replaced.
+        """
         with atomic_write(path) as stream:
             np.savez(stream, **self._stored())
 

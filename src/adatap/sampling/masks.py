@@ -14,6 +14,16 @@ from adatap.runtime.arguments import positive, whole_number
 def pixel_mask(shape: Sequence[int] | int, keep: float, *, seed: int | None = None) -> np.ndarray:
     """A boolean array with the share `keep` of its entries True, all placings being equally likely.
 
+    Parameters
+    ----------
+    shape : the image's.
+    keep : the share of pixels to observe, above 0 and at most 1.
+    seed : the same seed gives the same mask; None gives a new one each time.
+
+    Returns
+    -------
+    observed : a boolean array of that shape.
+
     Examples
     --------
     >>> int(pixel_mask((10, 10), 0.3, seed=0).sum())
@@ -31,7 +41,24 @@ def pixel_mask(shape: Sequence[int] | int, keep: float, *, seed: int | None = No
 
 
 def line_mask(shape: Sequence[int], keep: float, *, axis: int = 0, seed: int | None = None) -> np.ndarray:
-    """A mask that keeps the share `keep` of the positions along `axis`, each whole: 0 for rows, 1 for columns."""
+    """A mask that keeps whole rows, columns or planes, chosen at random.
+
+    Parameters
+    ----------
+    shape : the image's.
+    keep : the share of lines to observe, above 0 and at most 1.
+    axis : the axis whose positions are chosen: 0 for rows, 1 for columns.
+    seed : the same seed gives the same mask; None gives a new one each time.
+
+    Returns
+    -------
+    observed : a boolean array of that shape.
+
+    Examples
+    --------
+    >>> line_mask((4, 6), 0.5, seed=0).sum(axis=0)
+    array([2, 2, 2, 2, 2, 2])
+    """
     shape = _checked_shape(shape)
     if not isinstance(axis, Integral) or not -len(shape) <= axis < len(shape):
         raise InputError(f"axis must be an axis of shape {shape}; got {axis!r}.")
@@ -40,7 +67,22 @@ def line_mask(shape: Sequence[int], keep: float, *, axis: int = 0, seed: int | N
 
 
 def probability_mask(probabilities: Any, *, seed: int | None = None) -> np.ndarray:
-    """A mask that keeps each pixel independently, with its own probability."""
+    """A mask that keeps each pixel independently, with its own probability.
+
+    Parameters
+    ----------
+    probabilities : each pixel's chance, in (0, 1]. Give the same array to `infer_image` as ``sampling``.
+    seed : the same seed gives the same mask; None gives a new one each time.
+
+    Returns
+    -------
+    observed : a boolean array of their shape.
+
+    Examples
+    --------
+    >>> probability_mask([1, 1e-9, 1], seed=0)
+    array([ True, False,  True])
+    """
     chances = checked_probabilities(probabilities)
     return _generator(seed).random(chances.shape) < chances
 

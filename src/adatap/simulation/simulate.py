@@ -72,6 +72,10 @@ def simulate(
     client, scheduler : a ``distributed.Client``, or a scheduler's address, to run on.
     progress : called with the fraction done.
 
+    Returns
+    -------
+    study : a `Simulation`, with the coverage, bias and width in each octave. Print it for a table.
+
     Examples
     --------
     >>> image = np.add.outer(np.arange(64.0), np.arange(64.0))

@@ -54,6 +54,15 @@ def state_evolution(
     lam, threshold : the penalty, or the soft threshold in standard errors. The result holds both.
     column_norm : the length of a column of the matrix: ``sqrt(M)`` times an entry's standard deviation.
 
+    Returns
+    -------
+    prediction : with ``lam``, ``threshold``, the debiased coefficients' ``stderr``, the solution's ``risk`` and
+        ``active_fraction``, and the ``risks`` after each iteration of AMP.
+
+    References
+    ----------
+    Bayati, Erdogdu and Montanari, "Estimating LASSO risk and noise level".
+
     Examples
     --------
     >>> signal = [0] * 18 + [1, -1]
