@@ -96,10 +96,12 @@ def infer_large(
     tile = None if tile is None else whole_number("tile", tile, _SMALLEST_TILE)
     beside = {"observed": observed, "missing": missing, "sampling": sampling, "noise_std": noise_std}
     problem, path = Problem.of(image, channel_axis, options, noise, **beside), Path(store).absolute()
+    folder = Store(path, problem.channels)
+    for source in problem.sources.values():
+        if any(map(folder.would_replace, source.paths)):
+            raise InputError(f"{path} holds the input {source.name}, which would be overwritten. Choose another store.")
     with claimed(path):
-        Run(problem, Store(path, problem.channels), executor, limit, tile, progress or (lambda _: None)).finish(
-            overwrite
-        )
+        Run(problem, folder, executor, limit, tile, progress or (lambda _: None)).finish(overwrite)
     result = LargeResult(path, client=client, memory_limit=limit if executor.local else None)
     emit(result.warnings)
     return result

@@ -16,6 +16,7 @@ from adatap.io.summary import plain
 from adatap.io.windows import FileArray
 from adatap.large.boxes import Shape
 from adatap.large.plan import BASE_BYTES
+from adatap.large.signature import signature_of
 from adatap.large.sources import Source, shape_of_array, sliceable
 from adatap.noise.correlated import CorrelatedNoise
 from adatap.noise.poisson import PoissonNoise
@@ -86,10 +87,9 @@ class Problem:
         return BASE_BYTES + sum(whole.samples.nbytes for whole in held.values())
 
     def settings(self) -> dict[str, Any]:
-        """All but the pixels that decides the result, as JSON. A user's predictor is known by its name alone."""
+        """All but the pixels that decides the result, as JSON."""
         method, predictor = self.method, self.method.options.predictor
-        named = getattr(predictor, "func", predictor)
-        name = getattr(named, "__qualname__", type(named).__name__) if callable(predictor) else predictor
+        name = signature_of(predictor) if callable(predictor) else predictor
         noise = {"noise_std": method.noise_std, "noise": method.noise and vars(method.noise)}
         layout = {"shape": self.shape, "channels": self.channels, "channel_axis": method.channel_axis}
         return plain(vars(method.options) | {"predictor": name, "sampling": self.sampling} | noise | layout)

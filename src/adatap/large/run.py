@@ -50,9 +50,9 @@ class Run:
         settings = problem.settings() | {"tile": self.tile}
         before = {} if overwrite else self._earlier(settings)
         plan = self._plan(problem.sampling, before)
-        if description_of(store.path) is None:
-            store.describe(finished=False)
         if not before:
+            if not (description_of(store.path) or {}).get("finished"):
+                store.describe(finished=False)  # First, so that no run goes on from work that is half removed.
             store.remove(WORK)
         if not before.get("finished"):
             store.require_space(disk_needed(problem, plan, problem.sampling, problem.dtype))

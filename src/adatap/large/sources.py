@@ -2,7 +2,9 @@
 
 import mmap
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,11 @@ class Source:
             )
         return isinstance(self.array, FileArray) and self.array.whole is None
 
+    @property
+    def paths(self) -> list[Path]:
+        """The files and folders that the values come from, as far as that can be told."""
+        return list(_paths_behind(self.array))
+
     def read(self, box: Box) -> tuple[np.ndarray, np.ndarray | None]:
         """The values in `box` with their channels first, and where the array marks them as missing."""
         at = self.channel_axis
@@ -90,6 +97,19 @@ def sliceable(name: str, value: Any) -> Any:
 
 def shape_of_array(array: Any) -> Shape:
     return tuple(map(int, array.shape))
+
+
+def _paths_behind(array: Any) -> Iterator[Path]:
+    if isinstance(array, FileArray):
+        yield array.path
+    elif is_a(array, "zarr", "Array") and is_a(array.store, "zarr.storage", "LocalStore"):
+        yield array.store.root / array.path
+    elif _is_lazy_xarray(array):
+        yield from _paths_behind(array.data)
+    elif is_a(array, "dask.array", "Array"):
+        for layer in getattr(array.dask, "layers", {}).values():
+            for node in getattr(layer, "mapping", {}).values():  # Only a layer that is written out holds data.
+                yield from _paths_behind(getattr(node, "value", node))
 
 
 def _is_lazy_xarray(array: Any) -> bool:

@@ -26,6 +26,11 @@ from adatap.runtime.files import atomic_write
 #: Raise this whenever an array or an attribute changes its meaning or goes.
 STORE_VERSION = 1
 WORK, RESTORED = "work", "restored/0"
+#: All that a run makes in a store, besides its work. Anything else there is the user's.
+_MEMBERS = (
+    *("restored", "estimate", "stderr", "observed", "residuals", "recording", "tiles"),
+    *("probabilities", "noise_variance", "pixel_stderr", "models"),
+)
 _METADATA, _KEY = "zarr.json", "adatap"
 
 
@@ -104,11 +109,22 @@ class Store:
         self.group("", {_KEY: {"format_version": STORE_VERSION, **description}})
 
     def clear(self) -> None:
-        """Remove all but the work."""
+        """Remove the result, and leave the work."""
         self.describe(finished=False)
-        for member in self.path.iterdir():
-            if member.is_dir() and member.name != WORK:
-                self.remove(member.name)
+        for name in _MEMBERS:
+            self.remove(name)
+
+    def delete(self) -> None:
+        """Remove the store, unless the user keeps something in it."""
+        self.clear()
+        self.remove(WORK)
+        if os.listdir(self.path) == [_METADATA]:
+            shutil.rmtree(self.path, ignore_errors=True)
+
+    def would_replace(self, path: Path) -> bool:
+        """Whether `path` is the store, or a part of it that a run writes."""
+        ours, other = self.path.resolve(), path.resolve()
+        return other == ours or any(other.is_relative_to(ours / name) for name in (*_MEMBERS, WORK))
 
     def keep(self, name: str) -> None:
         """Move an array out of the work, if it is there."""
@@ -119,8 +135,9 @@ class Store:
     def remove_leftovers(self) -> None:
         """Remove the work, and the halves of chunks that a killed worker was writing."""
         self.remove(WORK)
-        for leftover in self.path.rglob("*.partial"):
-            leftover.unlink(missing_ok=True)
+        for name in _MEMBERS:
+            for leftover in (self.path / name).rglob("*.partial"):
+                leftover.unlink(missing_ok=True)
 
     def bytes_used(self) -> int:
         return sum(os.path.getsize(Path(folder, name)) for folder, _, names in os.walk(self.path) for name in names)

@@ -230,7 +230,7 @@ class LargeResult:
         import dask.array as da
 
         array, step = self._contents.store.array(name), self._blocks(name).step
-        lazy = da.from_array(array, (*array.shape[: -len(step)], *step), name=self._name(name), inline_array=True)
+        lazy = da.from_array(array, (*array.shape[: -len(step)], *step), name=self._name(name))
         return lazy if self.channel_axis is None else da.moveaxis(lazy, 0, self.channel_axis)
 
     def _each(self, task: Any, count: int, source: Source | None = None) -> Iterator[Any]:

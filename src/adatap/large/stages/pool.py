@@ -131,10 +131,12 @@ def _warnings(tiles: Tiles, plan: Plan, census: Census, sampling: str) -> list[s
     """A tile warns of what is too few for it alone. That holds for the whole only if it is too few there too."""
     if sampling == "fixed":
         return _counted(tiles, "warnings", 0)
-    few_missing = np.prod(plan.shape) - census.counts.max() < FEWEST_MISSING
-    if sampling == "probabilities" or few_missing:
-        return _counted(tiles, "warnings", 0 if few_missing else 0.5) or _of_heaviest(tiles, ProbabilityMap)
-    return _of_heaviest(tiles, RandomPixels)
+    if np.prod(plan.shape) - census.counts.max() < FEWEST_MISSING and (found := _counted(tiles, "warnings", 0)):
+        return found
+    if sampling != "probabilities":
+        return _of_heaviest(tiles, RandomPixels)
+    # A blind spot acts as a hole, and that spoils the whole however few tiles it lies in.
+    return _counted(tiles, "blind_spots", 0) or _counted(tiles, "warnings", 0.5) or _of_heaviest(tiles, ProbabilityMap)
 
 
 def _of_heaviest(tiles: Tiles, design: Any) -> list[str]:

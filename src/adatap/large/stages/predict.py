@@ -146,6 +146,7 @@ def _with_sums(channel: Channel, design: Design, core: Box) -> dict[str, Any]:
     return _figures(channel) | {
         "factors": None if channel.factors is None else channel.factors.reshape(-1).round(4),
         "sampling": second * unit**2,
+        "blind_spots": [] if design.probabilities is None else design.shortfalls(channel.loo_error, channel.noise.mean),
         "terms": second**2 / fourth if fourth else 1.0,
         "most_likely": float(np.max(chance)),
         "size": float(np.hypot(mean, channel.restored[core][..., ::7].std(dtype=float))),

@@ -1,0 +1,70 @@
+"""What a run must not lose, reuse or keep quiet about."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from large_scenes import field, recorded
+
+from adatap import InputError, infer_large, load
+from adatap.errors import silenced
+from adatap.large.signature import signature_of
+
+da, zarr = pytest.importorskip("dask.array"), pytest.importorskip("zarr")
+
+PIXELS, OBSERVED = recorded(field((150, 200)))
+QUICK = {"observed": OBSERVED, "lam": 5, "tile": 96}
+
+
+def test_a_blind_spot_in_one_tile_of_many(tmp_path):
+    chances = np.full(PIXELS.shape, 0.6)
+    chances[:25, :25] = 1e-5
+    observed = np.random.default_rng(2).random(PIXELS.shape) < chances
+    with silenced():
+        result = infer_large(PIXELS, tmp_path, observed=observed, sampling=chances, tile=64)
+    assert any("blind spot" in text for text in result.warnings)
+
+
+def test_a_store_is_not_overwritten_from_itself(tmp_path):
+    first = infer_large(PIXELS, tmp_path, **QUICK)
+    restored, array = np.asarray(first.restored), zarr.open_array(tmp_path / "restored/0")
+    for image in (tmp_path / "restored", array, da.from_zarr(array) + 1, first.restored):
+        with pytest.raises(InputError, match="holds the input image"):
+            infer_large(image, tmp_path, overwrite=True, **QUICK)
+    np.testing.assert_array_equal(load(tmp_path).restored, restored)
+
+
+@pytest.mark.parametrize("first", [{"noise_std": np.ones((40, 40))}, {"sampling": "fixed"}])
+def test_overwriting_removes_the_whole_result_and_nothing_else(tmp_path, first):
+    with silenced():
+        infer_large(PIXELS[:40, :40], tmp_path / "a", observed=OBSERVED[:40, :40], **first)
+    zarr.create_array(tmp_path / "a/raw", data=PIXELS)
+    infer_large(tmp_path / "a/raw", tmp_path / "a", overwrite=True, **QUICK)
+    infer_large(PIXELS, tmp_path / "b", **QUICK)
+    np.testing.assert_array_equal(zarr.open_array(tmp_path / "a/raw")[:], PIXELS)
+    assert {p.name for p in (tmp_path / "a").iterdir()} == {"raw", *(p.name for p in (tmp_path / "b").iterdir())}
+
+
+def flat(pixels, observed, level=100):
+    return np.full_like(pixels, level)
+
+
+class Flat:
+    def __init__(self, level):
+        self.level = level
+
+    def __call__(self, pixels, observed):
+        return flat(pixels, observed, self.level)
+
+
+def test_predictors_of_one_name_are_told_apart(tmp_path):
+    def predictors():
+        for level in (1, 2, np.ones(1), np.zeros(1)):
+            yield from (partial(flat, level=level), Flat(level), Flat(level).__call__, lambda p, o, v=level: p * v)
+        yield from (lambda p, o: p * 0, lambda p, o: p + 0)
+
+    signatures = list(map(signature_of, predictors()))
+    assert (len(set(signatures)), list(map(signature_of, predictors()))) == (18, signatures)
+    infer_large(PIXELS, tmp_path, observed=OBSERVED, predictor=partial(flat, level=100))
+    with pytest.raises(InputError, match=r"other settings \(predictor\)"):
+        infer_large(PIXELS, tmp_path, observed=OBSERVED, predictor=partial(flat, level=90))
