@@ -72,3 +72,40 @@ def test_a_batch_and_a_files_own_errors():
 def test_what_is_not_supported_is_named(capsys):
     assert main(["infer", "a.tif", *QUICK, "--memory-limit", "1GB", "--noise-sample", "a.tif"]) == 2
     assert "--noise-sample is not supported" in capsys.readouterr().err
+
+
+def test_the_path_is_announced_before_the_work(capsys, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(large_job, "available_memory", lambda: 1e5)
+    monkeypatch.setattr(large_job, "_infer", interrupt)
+    assert main(["infer", "a.tif", *QUICK]) == 130
+    assert "a.tif goes tile by tile, since in one piece" in capsys.readouterr().out
+    assert (main(["infer", "a.tif", *QUICK, "-q"]), capsys.readouterr().out) == (130, "")
+
+
+def test_a_program_gets_a_huge_file_refused_unless_it_asks(monkeypatch):
+    class Started(BaseException):
+        pass
+
+    def start(*_):
+        raise Started
+
+    pytest.importorskip("zarr").create_array("huge.zarr", shape=(30_000, 30_000), chunks=(512, 512), dtype="f4")
+    monkeypatch.setattr(large_job, "_infer", start)
+    with pytest.raises(adatap.InputError, match="above the limit of 500,000,000"):
+        adatap.infer_files("huge.zarr", "out")
+    with pytest.raises(Started):
+        adatap.infer_files("huge.zarr", "out", memory_limit="auto")
+
+
+def test_strictness_leaves_no_new_store_and_spares_an_earlier_one(tmp_path):
+    save("mask.png", OBSERVED & (np.arange(160) > 40))
+    command = ["infer", "a.tif", *QUICK, "--memory-limit", "1GB"]
+    assert (main([*command, "--strict"]) != 0, (tmp_path / "out").exists()) == (True, False)
+    assert main(command) == 0
+    for name in ("summary.json", "significant.csv", "spectrum.csv"):
+        (tmp_path / "out" / name).unlink()
+    assert main([*command, "--strict"]) != 0
+    assert load("out/result.zarr").warnings

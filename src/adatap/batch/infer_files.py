@@ -10,14 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from adatap.batch.finding import find_images, is_folder
-from adatap.batch.inputs import checked_header
 from adatap.batch.job import Job, job_bytes
-from adatap.batch.large_job import pixel_limit, why_large
+from adatap.batch.large_job import announce, pixel_limit, why_large
 from adatap.batch.planning import BATCH_TABLE, plan_jobs
 from adatap.batch.resume import Outcome, Work, failure, require_same_settings
 from adatap.batch.settings import Settings, as_paths
 from adatap.errors import InputError, emit, silenced
-from adatap.io.decoding import FilePath
+from adatap.io.decoding import FilePath, checked_header
 from adatap.io.folder import Earlier, output_folder, writable
 from adatap.io.formats.signatures import is_zarr
 from adatap.io.formats.source import ChannelAxis
@@ -99,8 +98,9 @@ def infer_files(
     report : whether to write ``report.html``.
     strict : whether an image with a warning fails, and gets no result.
     force : whether to redo and replace earlier results.
-    memory_limit : take each image tile by tile within this many bytes, by `infer_large`, into ``result.zarr``. An
-        image that would not fit in memory is taken so anyway.
+    memory_limit : take each image tile by tile within this many bytes, by `infer_large`, into ``result.zarr``. With
+        "auto", as in the command, only an image that would not fit in memory goes so. With either, the default of
+        `max_pixels` does not apply to a file that can be read in parts. With None, an image that is too large fails.
     threads : the total on this machine (all cores by default), or for each task on a cluster (one).
     client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see the same paths.
     progress : called with the fraction done.
@@ -147,6 +147,7 @@ def _run_one(
     job: Job, settings: Settings, force: bool, executor: Executor, progress: Callable[[float], None]
 ) -> Outcome:
     work = Work((job,), settings, force, resume=False)
+    announce([job], settings)
     if executor.local or why_large(job, settings):
         with thread_limit(executor.threads), silenced():
             return work.run(job, progress, executor)
@@ -171,6 +172,7 @@ def _run_many(
         require_same_settings(folder, before, settings)
     earlier: Earlier = "replace" if force or again else "refuse"
     finished: dict[int, Outcome] = {}
+    announce(jobs, settings)
     with output_folder(folder, {BATCH_TABLE}, earlier=earlier, inputs=work.inputs) as staging:
         with executor.run(
             work if executor.local else work.remote(folder),

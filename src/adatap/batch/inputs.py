@@ -2,17 +2,14 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from adatap.batch.companions import Companions
 from adatap.batch.noise import Noise, read_noise
 from adatap.batch.settings import Settings
-from adatap.errors import InputError
-from adatap.io.decoding import several_series
-from adatap.io.images import inspect_image, read_image
-from adatap.io.picture import Header, Picture
+from adatap.io.images import read_image
+from adatap.io.picture import Picture
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +23,6 @@ class Inputs:
     regions: tuple[tuple[str, np.ndarray], ...]
     labels: np.ndarray | None
     notes: tuple[str, ...]
-
-
-def checked_header(path: Path, page: int | None, max_pixels: int | None, **request: Any) -> Header:
-    """The header of an image that is within `max_pixels` and can be taken as one array."""
-    header = inspect_image(path, page=page, **request)
-    if header.series:
-        raise InputError(f"{path}: {several_series(header)}")
-    if page is None and not header.uniform:
-        raise InputError(f"{path}: its pages differ in size or type. Take them one by one, with --pages or --page.")
-    if max_pixels is not None and header.pixel_count > max_pixels:
-        raise InputError(
-            f"{path}: it has {header.pixel_count:,} pixels, above the limit of {max_pixels:,}. "
-            "Raise max_pixels if you mean to process it."
-        )
-    return header
 
 
 def read_inputs(path: Path, page: int | None, settings: Settings) -> Inputs:

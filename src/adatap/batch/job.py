@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from adatap.batch.digests import digest
-from adatap.batch.inputs import Inputs, checked_header, read_inputs
+from adatap.batch.inputs import Inputs, read_inputs
 from adatap.batch.measurements import label_rows, spectrum_of, spectrum_rows
 from adatap.batch.regions import region_rows
 from adatap.batch.settings import Settings
 from adatap.errors import InputError, silenced
 from adatap.imaging.memory import bytes_needed
 from adatap.imaging.options import Options
+from adatap.io.decoding import checked_header
 from adatap.io.folder import Earlier, check_targets, output_folder
 from adatap.io.picture import Header
 from adatap.io.restored import holds_errors, restored_suffix, write_restored

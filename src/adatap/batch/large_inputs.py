@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from adatap.batch.companions import Companions
-from adatap.batch.inputs import checked_header
 from adatap.batch.large_job import pixel_limit
 from adatap.batch.noise import read_noise
 from adatap.batch.settings import Settings
 from adatap.errors import InputError
+from adatap.io.decoding import checked_header
 from adatap.io.images import inspect_image
 from adatap.io.picture import Origin, Picture
 from adatap.io.windows import FileArray

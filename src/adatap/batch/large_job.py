@@ -1,7 +1,8 @@
 """One image file that is too large for memory in, a store and a folder of results out."""
 
-import shutil
-from collections.abc import Callable
+import logging
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
@@ -14,9 +15,9 @@ from adatap.batch.measurements import label_rows, spectrum_of, spectrum_rows
 from adatap.batch.regions import region_rows
 from adatap.batch.settings import Settings
 from adatap.errors import InputError, silenced
+from adatap.io.decoding import checked_header
 from adatap.io.folder import Earlier, output_folder
 from adatap.io.formats.signatures import decoder_of, is_zarr
-from adatap.io.images import inspect_image
 from adatap.io.summary import SUMMARY, write_summary
 from adatap.io.tables import write_table
 from adatap.parallel.executor import Executor
@@ -29,31 +30,45 @@ _FITTING_SHARE = 0.8
 _MOST_ROWS = 20_000
 _DIGITS = 12
 
+_log = logging.getLogger(__name__)
+
 
 def pixel_limit(path: Path, settings: Settings) -> int | None:
     """The default limit guards memory, so it does not apply to a file that can be read in parts."""
-    from adatap.io.windows import READ_IN_PARTS
-
-    lifted = settings.max_pixels == MAX_PIXELS and (is_zarr(path) or decoder_of(path) in READ_IN_PARTS)
-    return None if lifted and (settings.memory_limit is not None or _is_installed()) else settings.max_pixels
+    asked = settings.max_pixels == MAX_PIXELS and settings.memory_limit is not None
+    return None if asked and _is_installed() and _is_read_in_parts(path) else settings.max_pixels
 
 
 def why_large(job: Job, settings: Settings) -> str | None:
     """Why the job goes tile by tile, if it does."""
-    if settings.memory_limit is not None:
+    if settings.memory_limit is None:
+        return None
+    if settings.memory_limit != "auto":
         return f"to stay within {settings.memory_limit / 1e9:.3g} GB of memory"
     with suppress(InputError):  # Whatever is wrong with the file, the ordinary job reports it.
-        header = inspect_image(job.path, page=job.page, **settings.request())
-        needed, limit = job_bytes(header, settings), pixel_limit(job.path, settings)
-        possible = (
-            len(header.shape) - (header.channel_axis is not None) in (2, 3) and header.uniform and _is_installed()
-        )
-        if possible and (limit is None or header.pixel_count <= limit):
-            if needed > (available := available_memory()):
+        header = checked_header(job.path, job.page, pixel_limit(job.path, settings), **settings.request())
+        needed, available = job_bytes(header, settings), available_memory()
+        readable = _is_read_in_parts(job.path) or math.prod(header.shape) * header.dtype.itemsize < available
+        if readable and len(header.shape) - (header.channel_axis is not None) in (2, 3) and _is_installed():
+            if needed > available:
                 return f"since in one piece it would need {needed / 1e9:,.1f} GB, and {available / 1e9:,.1f} GB is free"
-            if limit is None and header.pixel_count > (settings.max_pixels or np.inf):
+            if header.pixel_count > (settings.max_pixels or np.inf):
                 return f"since it has more than {MAX_PIXELS:,} pixels"
     return None
+
+
+def announce(jobs: Sequence[Job], settings: Settings) -> None:
+    """Log which files go tile by tile, before that takes its time. Of a stack, the first page speaks for all."""
+    for job in reversed({job.path: job for job in reversed(jobs)}.values()):
+        with suppress(Exception):  # Whatever is wrong with the file, its own job reports it.
+            if reason := why_large(job, settings):
+                _log.info("%s goes tile by tile, %s. If it is stopped, the same command resumes.", job.path, reason)
+
+
+def _is_read_in_parts(path: Path) -> bool:
+    from adatap.io.windows import READ_IN_PARTS
+
+    return is_zarr(path) or decoder_of(path) in READ_IN_PARTS
 
 
 def _is_installed() -> bool:
@@ -71,6 +86,7 @@ def run_large_job(
 ) -> dict[str, Any]:
     """Like `run_job`. The store is written in place, so that it outlives an interruption."""
     from adatap.batch.large_inputs import open_inputs
+    from adatap.large.store import Store, description_of
 
     names = {TABLE, SPECTRUM, *([REGIONS] if settings.labels else []), *([REPORT] if settings.report else [])}
     if any(path.resolve().is_relative_to((job.folder / STORE).resolve()) for path in inputs):
@@ -79,14 +95,16 @@ def run_large_job(
         )
     with output_folder(job.folder, names, earlier=earlier, inputs=inputs) as staging:
         given = open_inputs(job.path, job.page, settings)
-        arguments = given.arguments | vars(settings.options) | vars(executor) | {"memory_limit": settings.memory_limit}
+        limit = None if settings.memory_limit == "auto" else settings.memory_limit
+        arguments = given.arguments | vars(settings.options) | vars(executor) | {"memory_limit": limit}
+        found_finished = earlier != "replace" and (description_of(job.folder / STORE) or {}).get("finished")
         with silenced():
             result = _infer(job, arguments, earlier == "replace", lambda fraction: progress(_FITTING_SHARE * fraction))
         notes = [f"The image was taken tile by tile, {reason}. Its arrays are in {STORE}.", *given.notes, *result.notes]
         regions, doubts = region_rows(result, given.regions, settings.level)
         result.warnings = (*given.warnings, *result.warnings, *doubts)
-        if settings.strict and result.warnings:
-            shutil.rmtree(result.path)
+        if settings.strict and result.warnings and not found_finished:
+            Store(result.path, None).delete()
         enforce_strictness(job, settings, result.warnings)
         measured = None if given.labels is None else result.measure_regions(given.labels)
         if measured is not None:
@@ -125,15 +143,16 @@ def _infer(job: Job, arguments: dict[str, Any], force: bool, progress: Callable[
     from adatap.large.store import description_of
 
     store = job.folder / STORE
+    before = description_of(store)
     try:
-        if not (force and (description_of(store) or {}).get("finished")):
+        if not (force and (before or {}).get("finished")):
             with suppress(*[HoldsAnotherRun] * force):
                 return infer_large(store=store, progress=progress, **arguments)
         return infer_large(store=store, progress=progress, overwrite=True, **arguments)
     except InputError as error:
         raise InputError(str(error) if str(job.path) in str(error) else f"{job.path}: {error}") from error
     finally:
-        if force and not (description_of(store) or {"finished": True})["finished"]:
+        if force and description_of(store) != before:
             (job.folder / SUMMARY).unlink(missing_ok=True)  # It describes a result that is gone.
 
 

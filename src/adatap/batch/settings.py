@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Settings:
     report: bool = True
     strict: bool = False
     max_pixels: int | None = MAX_PIXELS
-    memory_limit: float | None = None
+    memory_limit: float | Literal["auto"] | None = None
 
     def __post_init__(self) -> None:
         if self.observed is not None and self.missing is not None:
@@ -85,7 +85,7 @@ class Settings:
         values = given["missing_values"]
         given["missing_values"] = tuple(values) if isinstance(values, Iterable) else (values,)
         given["regions"] = as_paths("regions", given["regions"])
-        if given.get("memory_limit") is not None:
+        if given.get("memory_limit") not in (None, "auto"):
             given["memory_limit"] = byte_count("memory_limit", given["memory_limit"])
         given["poisson"] = _as_poisson(given["poisson"])
         given |= {name: as_path(name, given[name]) for name in _FILES}

@@ -1,6 +1,8 @@
 """``adatap infer``."""
 
+import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,13 +96,13 @@ def infer(
     scheduler: options.Scheduler = None,
     max_pixels: options.MaxPixels = MAX_PIXELS,
     memory_limit: Annotated[
-        str | None,
+        str,
         Option(
             metavar="SIZE",
-            help="Go tile by tile within this much memory, such as 4GB, into result.zarr; a rerun resumes.  "
-            "[default: only if the image would not fit]",
+            help="Go tile by tile within this much memory, such as 4GB, into result.zarr; a rerun resumes. "
+            "auto does so only if the image would not fit.",
         ),
-    ] = None,
+    ] = "auto",
     no_report: Annotated[bool, Option("--no-report", help="Skip report.html.")] = False,
     strict: Annotated[
         bool, Option("--strict", help="Fail, and write nothing, for an image that gets a warning.")
@@ -133,7 +135,7 @@ def infer(
         "channel_axis": options.axis(channel_axis),
         "correction": None if correction.lower() == "none" else correction,
     }
-    with terminal.progress_bar("Working", quiet) as progress, silenced():
+    with terminal.progress_bar("Working", quiet) as progress, silenced(), _logged_notes(quiet):
         from adatap.batch.infer_files import infer_files
 
         outcomes = infer_files(images[0] if len(images) == 1 else images, output, progress=progress, **keywords)
@@ -148,6 +150,25 @@ def infer(
             terminal.complain("error", outcome.error + ("" if outcome.page is None else f" (page {outcome.page})"))
     if failed := [outcome for outcome in outcomes if outcome.error is not None]:
         raise Exit(2 if all(outcome.bad_input for outcome in failed) else 1)
+
+
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        terminal.say(record.getMessage())
+
+
+@contextmanager
+def _logged_notes(quiet: bool) -> Iterator[None]:
+    """Print what the batch logs, as it happens."""
+    logger, handler = logging.getLogger("adatap.batch"), _Say()
+    level = logger.level
+    logger.setLevel(logging.WARNING if quiet else logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _name(outcome: "Outcome") -> str:

@@ -10,7 +10,7 @@ from contextvars import ContextVar
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from adatap.errors import InputError
 from adatap.io.formats.arrays import arranged, as_stored_array, require_room
@@ -51,28 +51,37 @@ def opened(path: FilePath, request: Request) -> Iterator[Opened]:
 
 def read_raster(path: FilePath, request: Request, max_pixels: float | None) -> tuple[Header, Raster]:
     """Decode `path`, unless its header shows that it is too large."""
-    limit = math.inf if max_pixels in (None, math.inf) else positive("max_pixels", max_pixels)
+    limit = _pixel_limit(max_pixels)
     with opened(path, request) as image:
-        header = image.header
-        require_one_array(header)
-        if header.pixel_count > limit:
-            raise InputError(
-                f"the image has {header.pixel_count:,} pixels, above the limit of {limit:,.0f}. "
-                "Crop it, or raise max_pixels (--max-pixels)."
-            )
-        require_room(header.shape, header.dtype)
-        return header, image.decode()
+        require_one_array(image.header, limit)
+        require_room(image.header.shape, image.header.dtype)
+        return image.header, image.decode()
 
 
-def require_one_array(header: Header) -> None:
+def checked_header(path: FilePath, page: int | None, max_pixels: float | None, **request: Any) -> Header:
+    """The header of an image that `read_raster` would take, given enough memory."""
+    limit = _pixel_limit(max_pixels)
+    with opened(path, Request(page, **request)) as image:
+        require_one_array(image.header, limit)
+        return image.header
+
+
+def require_one_array(header: Header, most_pixels: float = math.inf) -> None:
     if header.series:
-        raise InputError(several_series(header))
+        raise InputError(f"it holds several images: {', '.join(header.series)}. Pick one with dataset (--dataset).")
     if not header.uniform:
-        raise InputError(f"its {header.pages} pages differ in size or type. Pick one, or read it page by page.")
+        raise InputError(
+            f"its {header.pages} pages differ in size or type. Pick one (--page), or read it page by page (--pages)."
+        )
+    if header.pixel_count > most_pixels:
+        raise InputError(
+            f"the image has {header.pixel_count:,} pixels, above the limit of {most_pixels:,.0f}. "
+            "Crop it, or raise max_pixels (--max-pixels)."
+        )
 
 
-def several_series(header: Header) -> str:
-    return f"it holds several images: {', '.join(header.series)}. Pick one with dataset (--dataset)."
+def _pixel_limit(max_pixels: float | None) -> float:
+    return math.inf if max_pixels in (None, math.inf) else positive("max_pixels", max_pixels)
 
 
 def _open(path: Path, request: Request, closing: ExitStack) -> Opened:

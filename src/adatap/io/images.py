@@ -62,7 +62,7 @@ def read_image(
     """
     values = _numbers(missing_values)
     header, raster = read_raster(path, Request(page, dataset, channel_axis, bad_bits), max_pixels)
-    missing, notes = _missing(raster, values)
+    missing, notes = missing_samples(raster, values)
     grey = raster.samples.shape[-1] == 1
     arrays = raster.moved(lambda planes: planes[..., 0]) if grey else raster
     spacing, units = spacing_of(raster.origin.axes)
@@ -94,7 +94,7 @@ def _numbers(values: float | Iterable[float] | None) -> list[float]:
     return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
-def _missing(raster: Raster, values: list[float]) -> tuple[np.ndarray | None, list[str]]:
+def missing_samples(raster: Raster, values: list[float]) -> tuple[np.ndarray | None, list[str]]:
     """Where samples are missing, without the channel axis if the channels agree; and notes."""
     samples, marks, notes = raster.samples, [], []
     if samples.dtype.kind == "f":

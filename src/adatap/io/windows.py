@@ -21,7 +21,7 @@ from adatap.io.formats.raster import Raster, stored_samples
 from adatap.io.formats.signatures import identify, is_zarr
 from adatap.io.formats.source import Request, Source
 from adatap.io.formats.windowed import Windowed, stored_chunk
-from adatap.io.images import LOSSY_NOTE, _missing
+from adatap.io.images import LOSSY_NOTE, missing_samples
 from adatap.io.masks import read_mask_with_notes
 from adatap.io.picture import Header
 
@@ -113,7 +113,7 @@ class FileArray:
         if self.kind == "errors":
             return np.full(part.samples.shape, np.inf) if part.noise_std is None else part.noise_std, None
         if self.kind == "image":
-            missing, _ = _missing(part, list(self.missing_values))
+            missing, _ = missing_samples(part, list(self.missing_values))
             return part.samples, None if missing is None else missing.reshape(*part.samples.shape[:-1], -1)
         if self.kind in NOISE_PLURALS:
             return standard_deviation(part.samples, self.kind), part.missing  # type: ignore[arg-type]

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from adatap.batch.inputs import checked_header
 from adatap.errors import InputError
 from adatap.imaging.options import Options
+from adatap.io.decoding import checked_header
 from adatap.io.folder import output_folder
 from adatap.io.images import read_image
 from adatap.io.masks import read_mask_with_notes, read_probabilities

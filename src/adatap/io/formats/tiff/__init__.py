@@ -14,7 +14,7 @@ from adatap.io.formats.tiff import calibration, gdal, page, stack
 from adatap.io.picture import Header, Origin
 
 # The first three dialects would make tifffile skip the pages' own tags, and the others open further files.
-_IGNORED: dict[str, Any] = dict.fromkeys(
+IGNORED_DIALECTS: dict[str, Any] = dict.fromkeys(
     ("is_lsm", "is_scanimage", "is_ndpi", "is_mmstack", "is_ndtiff", "_multifile"), False
 )
 _ALL_ARE_DATA = "channel_axis (--channel-axis) overrules this: give the axis of the channels, or none for a volume."
@@ -22,7 +22,7 @@ _ALL_ARE_DATA = "channel_axis (--channel-axis) overrules this: give the axis of 
 
 def open_image(source: Source) -> Opened:
     request = source.request
-    tiff = tifffile.TiffFile(source.stream, **_IGNORED)  # The stream is the caller's to close.
+    tiff = tifffile.TiffFile(source.stream, **IGNORED_DIALECTS)  # The stream is the caller's to close.
     pages, masks = stack.pages_and_masks(tiff)
     layouts = [page.layout(one, request) for one in pages]
     found = stack.find(tiff, pages, layouts, request)

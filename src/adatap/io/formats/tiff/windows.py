@@ -12,14 +12,14 @@ from adatap.io.formats.arrays import Index, read_raw
 from adatap.io.formats.raster import Opened, Raster
 from adatap.io.formats.signatures import sidecars
 from adatap.io.formats.source import Source
-from adatap.io.formats.tiff import _IGNORED, calibration, gdal, page, stack
+from adatap.io.formats.tiff import IGNORED_DIALECTS, calibration, gdal, page, stack
 from adatap.io.formats.windowed import Windowed
 from adatap.io.picture import Header
 
 
 def windowed(source: Source, image: Opened) -> Windowed | None:
     """None for the few layouts that only the whole `image` can settle, such as a turned one."""
-    request, tiff = source.request, tifffile.TiffFile(source.stream, **_IGNORED)
+    request, tiff = source.request, tifffile.TiffFile(source.stream, **IGNORED_DIALECTS)
     pages, masks = stack.pages_and_masks(tiff)
     found = stack.find(tiff, pages, [page.layout(one, request) for one in pages], request)
     if isinstance(found, Header) or ".msk" in sidecars(source.path):
