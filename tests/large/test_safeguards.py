@@ -8,6 +8,7 @@ from large_scenes import field, recorded
 
 from adatap import InputError, infer_large, load
 from adatap.errors import silenced
+from adatap.io.windows import FileArray
 from adatap.large.signature import signature_of
 
 da, zarr = pytest.importorskip("dask.array"), pytest.importorskip("zarr")
@@ -68,3 +69,11 @@ def test_predictors_of_one_name_are_told_apart(tmp_path):
     infer_large(PIXELS, tmp_path, observed=OBSERVED, predictor=partial(flat, level=100))
     with pytest.raises(InputError, match=r"other settings \(predictor\)"):
         infer_large(PIXELS, tmp_path, observed=OBSERVED, predictor=partial(flat, level=90))
+
+
+def test_errors_are_found_at_the_edge_of_a_blank_plane(tmp_path):
+    fits = pytest.importorskip("astropy.io.fits")
+    errors = np.where(np.arange(200) < 20, 1.25, np.full_like(PIXELS, np.nan))
+    fits.HDUList([fits.PrimaryHDU(PIXELS), fits.ImageHDU(errors, name="ERR")]).writeto(tmp_path / "a.fits")
+    found = FileArray.open(tmp_path / "a.fits").errors
+    np.testing.assert_array_equal(found[0:150, 0:20], errors[:, :20])

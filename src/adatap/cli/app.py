@@ -67,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             # Compiled code can turn an interrupt into an error of another type.
             code = terminal.INTERRUPTED if interrupted() else _report(error)
     if code == terminal.INTERRUPTED:
-        terminal.complain("interrupted", "no unfinished result was left behind.")
+        terminal.complain("interrupted", "nothing unfinished will pass for a result.")
     return code
 
 

@@ -3,7 +3,7 @@
 import io
 import itertools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -16,7 +16,7 @@ from adatap.errors import InputError
 from adatap.io.axes import spacing_of
 from adatap.io.decoding import FilePath, opened, read_raster, require_one_array
 from adatap.io.formats.arrays import Index, StoredArray, arranged
-from adatap.io.formats.quality import NOISE_PLURALS, flagged, standard_deviation
+from adatap.io.formats.quality import IS_EMPTY, NOISE_PLURALS, flagged, standard_deviation
 from adatap.io.formats.raster import Raster, stored_samples
 from adatap.io.formats.signatures import identify, is_zarr
 from adatap.io.formats.source import Request, Source
@@ -27,7 +27,8 @@ from adatap.io.picture import Header
 
 #: The decoders that can give a part of a file.
 READ_IN_PARTS = ("tiff", "npy", "fits", "hdf5", "zarr", "mrc")
-_PROBED, _PROBE = (0.5, 0.2, 0.8), 16
+#: The side of the window that shows what a file holds, and the pixels in one that is searched for errors.
+_PROBE, _SEARCHED = 16, 1 << 20
 _WINDOWED = "a TIFF of tiles or strips, FITS, HDF5, Zarr, MRC or .npy"
 
 
@@ -131,13 +132,16 @@ def _size(header: Header) -> tuple[int, ...]:
 
 
 def _telling_part(reader: Windowed, header: Header) -> Raster:
-    """A small window, with errors if any of several has them: a mosaic's plane of errors is blank in places."""
+    """A window, with errors if any has them: a mosaic's plane of errors may be blank nearly everywhere."""
     size = _size(header)
-    for shares in itertools.product(*[(0.5,) if header.format == "TIFF" else _PROBED] * len(size)):
-        starts = [int(share * n) for share, n in zip(shares, size, strict=True)]
-        part = reader.read(tuple(slice(start, min(start + _PROBE, n)) for start, n in zip(starts, size, strict=True)))
-        if part.noise_std is not None:
-            break
+
+    def window(starts: Iterable[int], side: int) -> Raster:
+        return reader.read(tuple(slice(start, min(start + side, n)) for start, n in zip(starts, size, strict=True)))
+
+    part, side = window([n // 2 for n in size], _PROBE), round(_SEARCHED ** (1 / len(size)))
+    if part.noise_std is None and any(note.endswith(IS_EMPTY) for note in part.notes):
+        parts = (window(starts, side) for starts in itertools.product(*(range(0, n, side) for n in size)))
+        return next((each for each in parts if each.noise_std is not None), part)
     return part
 
 

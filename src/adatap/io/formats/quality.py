@@ -18,6 +18,7 @@ NOISE_NAMES: dict[NoiseKind, str] = {
     "variance": r"var|variances?|varianceuncertainty|stat",
     "std": r"errs?|errors?|sig|sigma|std|stdev|stddev|stderr|rms|unc|uncert|uncertainty|stddevuncertainty",
 }
+IS_EMPTY = "is empty, so it says nothing of the noise."
 NOISE_PLURALS: dict[NoiseKind, str] = {
     "std": "standard deviations",
     "variance": "variances",
@@ -56,7 +57,7 @@ def with_noise(image: Raster, plane: Raster, kind: NoiseKind, name: str) -> Rast
     if plane.missing is not None:
         std[plane.missing] = np.inf
     if not is_informative(std):
-        return image.noting(f"{name} is empty, so it says nothing of the noise.")
+        return image.noting(f"{name} {IS_EMPTY}")
     image = replace(image, noise_std=std, origin=replace(image.origin, weighted=kind == "weight")).noting(
         f"The noise was read from {name}, as {NOISE_PLURALS[kind]}."
     )
