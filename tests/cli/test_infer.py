@@ -73,6 +73,12 @@ def test_options_reach_the_library(run, flags, options):
     np.testing.assert_array_equal(saved.stderr, direct.stderr)
 
 
+def test_an_uncalibrated_spectrum_is_flagged_but_does_not_fail_a_strict_run(run):
+    assert run(*INFER, "--no-calibrate", "--strict").code == 0
+    assert any(note.startswith("spectrum.csv: Without calibration") for note in summary_in("out")["notes"])
+    assert "Power spectrum: Without calibration" in Path("out/report.html").read_text(encoding="utf-8")
+
+
 def test_every_way_of_marking_pixels_gives_the_same_estimates(run):
     pixels, observed = noisy_scene(), random_mask()
     left = np.arange(SHAPE[1]) < 30

@@ -62,6 +62,11 @@ def test_band_powers_are_unbiased_and_their_errors_true(mask):
     assert np.sqrt(np.mean(z[:, -1] ** 2)) > 0.5  # The top band is not several times too wide.
 
 
+def test_band_powers_without_calibration_warn():
+    with pytest.warns(ValidityWarning, match="Without calibration"):
+        adatap.infer_image(IMAGE, calibrate=False, **MASKS["sparse"](0)).power_spectrum()
+
+
 def test_filling_in_and_then_measuring_would_lose_the_top_octave():
     assert band_powers(results("sparse")[0].restored, EDGES)[-1] < 0.5 * band_powers(IMAGE, EDGES)[-1]
 

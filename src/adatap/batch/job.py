@@ -34,7 +34,7 @@ SPECTRUM, REGIONS = "spectrum.csv", "regions.csv"
 
 _FITTING_SHARE = 0.8
 # For each pixel, as measured. The spectrum and labelled regions take one channel at a time.
-_BYTES_FOR_MEASURING, _BYTES_FOR_REGIONS = 110, 60
+_BYTES_FOR_MEASURING, _BYTES_FOR_LABELS, _BYTES_FOR_REGIONS = 110, 160, 60
 _DIGITS_OF_SUMS = 12  # The sum of a large region can be known to more than the usual seven.
 _drawing = threading.Lock()  # matplotlib is not thread-safe.
 
@@ -62,7 +62,8 @@ def job_bytes(header: Header, settings: Settings) -> float:
     needed = partial(bytes_needed, header.shape, header.dtype, header.channel_axis)
     design = "probabilities" if settings.probabilities else "fixed" if settings.sampling == "fixed" else "pixels"
     fitting, least = needed(settings.options, design), needed(Options(shrinkage="lasso"))
-    writing = least + max(header.pixel_count * _BYTES_FOR_MEASURING, size * _BYTES_FOR_REGIONS * bool(settings.regions))
+    measuring = _BYTES_FOR_LABELS if settings.labels else _BYTES_FOR_MEASURING
+    writing = least + max(header.pixel_count * measuring, size * _BYTES_FOR_REGIONS * bool(settings.regions))
     return size * (header.dtype.itemsize + masks) + max(fitting, writing)
 
 
@@ -87,6 +88,7 @@ def run_job(
         regions, doubts = region_rows(result, given.regions, settings.level)
         with silenced() as further:
             measured = None if given.labels is None else result.measure_regions(given.labels)
+        with silenced() as of_spectrum:  # Nobody asked for this table, so its doubts must not fail a strict run.
             spectrum = spectrum_of(result, given.picture)
         warnings = (*result.warnings, *doubts, *further)
         enforce_strictness(job, settings, warnings)
@@ -111,7 +113,7 @@ def run_job(
             "input": {"path": job.path.absolute(), "page": job.page, **_facts(given), "sha256": fingerprint},
             "observed_fraction": np.count_nonzero(result.observed) / result.observed.size,
             "warnings": result.warnings,
-            "notes": (*given.notes, *result.notes),
+            "notes": (*given.notes, *result.notes, *(f"{SPECTRUM}: {doubt}" for doubt in of_spectrum)),
             **_figures(result),
             "noise_source": given.noise.source,
             "significant": significant,

@@ -32,6 +32,8 @@ def power_spectrum(axes: Axes, subject: Subject) -> None:
     if spectrum is None or not (spectrum.conf_int(subject.level)[1] > 0).any():
         axes.text(0.5, 0.5, "There is no power to show.", ha="center", transform=axes.transAxes)
         return
+    if spectrum.warnings:
+        axes.set_title("Power spectrum (may be biased)")
     curves = np.reshape([spectrum.power, *spectrum.conf_int(subject.level)], (3, -1, channels))
     if channels > 4:  # The mean of the ends is on the wide side, since channels do not err quite together.
         curves = curves.mean(axis=2, keepdims=True)

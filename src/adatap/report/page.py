@@ -83,8 +83,9 @@ def write_report(
         if not isinstance(spectrum, PowerSpectrum) or spectrum.power[0].size != subject.layout.channels:
             raise InputError("spectrum must be what this result's power_spectrum returns.")
         subject.power_spectrum = spectrum
+    of_spectrum = subject.power_spectrum.warnings if subject.power_spectrum else ()
     parts = [
-        verdict(result.warnings),
+        verdict([*result.warnings, *(f"Power spectrum: {doubt}" for doubt in of_spectrum)]),
         text(
             "p",
             subject.result.rests_on + (f" See also the {'notes' if remarks[1:] else 'note'} below." if remarks else ""),

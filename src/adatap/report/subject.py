@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adatap.errors import InputError
+from adatap.errors import InputError, silenced
 from adatap.io.picture import Picture
 from adatap.report.views import Layout, largest, sample
 from adatap.results.multiple_testing import CORRECTIONS
@@ -69,8 +69,9 @@ class Subject:
 
     @cached_property
     def power_spectrum(self) -> Any:
-        """None for a single pixel."""
-        return self.result.power_spectrum(spacing=self.spacing) if max(self.layout.size) > 1 else None
+        """None for a single pixel. Its warnings are shown beside it."""
+        with silenced():
+            return self.result.power_spectrum(spacing=self.spacing) if max(self.layout.size) > 1 else None
 
     @cached_property
     def observed_count(self) -> int:

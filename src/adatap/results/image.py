@@ -44,6 +44,12 @@ def what_intervals_rest_on(sampling: str, complete: bool) -> str:
     return f"The intervals rest on the sampling: that {_DRAWN[sampling]}, whatever their values."
 
 
+_UNCALIBRATED = (
+    "Without calibration, the variance of sampling that is taken out of each band is too small at low noise, so the "
+    "powers can be too high by several standard errors. Leave out calibrate=False."
+)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ImageResult(Result):
     """What can be measured on an incomplete image, each thing with its error bar.
@@ -178,6 +184,8 @@ class ImageResult(Result):
             DCT coefficient.
         """
         edges, bands = bands_of(self._plane_shape, edges, spacing)
+        warnings = (_UNCALIBRATED,) if self.method == "held-out" and not self.calibrated else ()
+        emit(warnings)
         counts = np.bincount(bands.reshape(-1), minlength=edges.size)[:-1]
         found = zip(*(channel.band_powers(bands, edges.size) for channel in self._channels), strict=True)
         power, stderr = (self._stacked(each, axis=-1)[:-1] for each in found)
@@ -189,7 +197,7 @@ class ImageResult(Result):
         if of_noises:  # The noise's power, which was taken out, is known only from a sample.
             stderr = np.hypot(stderr, self._stacked(of_noises, axis=-1))
         power[counts == 0] = stderr[counts == 0] = np.nan
-        return PowerSpectrum(edges, power, stderr, counts, np.square(self.noise_std) * self._noise_estimated)
+        return PowerSpectrum(edges, power, stderr, counts, np.square(self.noise_std) * self._noise_estimated, warnings)
 
     def fourier(self) -> tuple[np.ndarray, np.ndarray]:
         """The complex Fourier coefficients, whose amplitudes do not depend on where a lattice sits.

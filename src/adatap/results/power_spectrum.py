@@ -28,6 +28,7 @@ class PowerSpectrum:
         unbiased, a small power can come out below 0. A band without coefficients has NaN.
     counts : the number of coefficients in each band.
     doubtful_noise : the variance that was taken out as noise but may be fine texture; 0 if the noise was given.
+    warnings : reasons to doubt these powers that do not apply to the rest of the result.
     """
 
     edges: np.ndarray
@@ -35,6 +36,7 @@ class PowerSpectrum:
     stderr: np.ndarray
     counts: np.ndarray
     doubtful_noise: Any = 0.0
+    warnings: tuple[str, ...] = ()
 
     def conf_int(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """The lower and upper ends of each band's interval. The upper end includes `doubtful_noise`."""
