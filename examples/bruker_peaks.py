@@ -14,7 +14,7 @@ from scipy.ndimage import maximum_filter
 
 import adatap
 
-QF, ECHO_ANTIECHO = 1, 6  # The values of Bruker's FnMODE.
+QF, STATES, STATES_TPPI, ECHO_ANTIECHO = 1, 4, 5, 6  # The values of Bruker's FnMODE.
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("folder", type=Path)
@@ -24,8 +24,8 @@ arguments = parser.parse_args()
 
 parameters, rows = nmrglue.bruker.read(str(arguments.folder), read_pulseprogram=False)
 direct, indirect = parameters["acqus"], parameters["acqu2s"]
-if (mode := indirect["FnMODE"]) not in (QF, ECHO_ANTIECHO):
-    parser.error(f"FnMODE is {mode}; this example handles QF (1) and echo-antiecho (6)")
+if (mode := indirect["FnMODE"]) not in (QF, STATES, STATES_TPPI, ECHO_ANTIECHO):
+    parser.error(f"FnMODE is {mode}; this example handles QF (1), States (4), States-TPPI (5) and echo-antiecho (6)")
 each = 1 if mode == QF else 2  # Rows for each increment.
 nuslist = np.loadtxt(arguments.folder / "nuslist", int)[: len(rows) // each]  # From 0, in the order of measuring.
 increments = indirect["NusTD"] // each
@@ -38,6 +38,10 @@ rows = np.fft.fftshift(np.fft.fft(rows * np.cos(np.linspace(0, np.pi / 2, rows.s
 # conjugated, each gives the same magnitude spectrum with its own noise. They go side by side on a middle axis.
 fid = np.zeros((increments, each, rows.shape[1]), complex)
 fid[nuslist] = rows.reshape(len(nuslist), each, -1)
+if mode in (STATES, STATES_TPPI):  # The rows are a cosine and a sine, which make such a pair.
+    fid = fid[:, :1] + np.array([[-1j], [1j]]) * fid[:, 1:]
+if mode == STATES_TPPI:  # Every other increment is inverted.
+    fid[1::2] *= -1
 fid[:, 0] = fid[:, 0].conj()
 window = np.cos(np.linspace(0, np.pi / 2, increments, endpoint=False))
 result = adatap.infer_fid(fid, observed=nuslist, window=window, size=2 * increments)

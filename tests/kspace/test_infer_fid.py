@@ -87,12 +87,19 @@ def test_a_schedule_that_cannot_be_trusted_gets_a_warning(observed, message):
         infer_fid(noisy()[:, :4], observed=observed)
 
 
+@pytest.mark.parametrize("claimed", [np.roll(HALF, 1), np.ones(LENGTH, bool)])
+def test_a_schedule_that_lists_empty_increments_gets_a_warning(claimed):
+    with pytest.warns(ValidityWarning, match="exactly 0"):
+        infer_fid(noisy()[:, :4] * HALF[:, None], observed=claimed)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"observed": HALF[:-1]}, "one entry for each"),
         ({"observed": [0, 5, 128]}, "full grid"),
         ({"observed": [0, 5, 5]}, "once"),
+        ({"observed": [[0, 0], [5, 2], [7, 9]]}, "Only one dimension"),
         ({"observed": HALF & False}, "No sample"),
         ({"window": WINDOW[:5]}, "one entry for each"),
         ({"size": 64}, "at least 128"),

@@ -8,6 +8,9 @@ import numpy as np
 from adatap.containers.unpack import unpack
 from adatap.errors import InputError
 
+#: Rounding makes no more than this share of the samples 0.
+MOST_ZEROS = 0.05
+
 
 def complex_data(name: str, value: Any) -> np.ndarray:
     """`value` in complex64 if that holds it, else in complex128, with NaN where it is masked. It may be a view."""
@@ -57,6 +60,20 @@ def check_possible(observed: np.ndarray, chances: np.ndarray | None) -> None:
         raise InputError("No sample is observed: the mask is empty, or the data are all 0. Check both.")
     if chances is not None and (count := np.count_nonzero(observed & (chances == 0))):
         raise InputError(f"sampling gives probability 0 to {count:,} observed samples. Give the mask's own density.")
+
+
+def unmeasured(mask: np.ndarray, data: np.ndarray) -> list[str]:
+    """A warning if the mask claims many samples that are 0 all along the last axis, other than in a border."""
+    if not (filled := data.any(-1)).any():
+        return []
+    inside = tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(filled))
+    if (share := np.count_nonzero((mask & ~filled)[inside]) / np.count_nonzero(mask)) < MOST_ZEROS:
+        return []
+    return [
+        f"{share:.0%} of the samples that the mask calls observed are exactly 0. If they were not measured, the "
+        "estimate and its intervals are wrong. Check that the mask belongs to these data, and is not transposed "
+        "or shifted, as by counting from 1."
+    ]
 
 
 def powers(data: np.ndarray, whole: tuple[int, ...]) -> np.ndarray:

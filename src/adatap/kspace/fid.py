@@ -96,7 +96,11 @@ def infer_fid(
         window=taper.astype(np.result_type(taper, float)),
         _falloff=design.falloff,
         _errors=laid_back(found.residuals) * unit,
-        warnings=(*found.warnings, *_unreachable(design.chances, taper)),
+        warnings=(
+            *arguments.unmeasured(draws, values[..., 0].T),
+            *found.warnings,
+            *_unreachable(design.chances, taper),
+        ),
         notes=tuple(found.notes),
     )
     emit(result.warnings)
@@ -114,12 +118,19 @@ def _schedule(observed: Any, length: int) -> np.ndarray:
     array = arguments.finite("observed", observed)
     if array.size == 0 or array.dtype.kind == "b" or (array.size > 2 and array.max() <= 1):
         return arguments.as_mask(_along("observed", array, length))
-    if array.size not in array.shape or (array % 1).any() or array.min() < 0 or np.unique(array).size < array.size:
-        raise InputError("observed must be a mask, or list each measured increment once, counted from 0.")
+    if array.size not in array.shape:
+        raise InputError(
+            f"observed has shape {array.shape}, and must be one list of increments. Only one dimension may be sampled "
+            "non-uniformly; if the others are complete, give that dimension's increments, each once."
+        )
+    if (array % 1).any() or array.min() < 0 or np.unique(array).size < array.size:
+        raise InputError(
+            "observed must be a mask, or list each measured increment once, counted from 0. Average any repeats."
+        )
     if array.max() >= length:
         raise InputError(
             f"observed lists increment {array.max():.0f}, and fid has only {length}. Put the measured rows on the full "
-            "grid first: full[nuslist] = rows."
+            "grid first: full[nuslist] = rows. If the list counts from 1, subtract 1."
         )
     return np.isin(np.arange(length), array)
 

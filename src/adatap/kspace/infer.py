@@ -16,6 +16,7 @@ from adatap.predictors.base import Accuracy, Tick
 from adatap.predictors.fourier.function import KspaceFunction
 from adatap.predictors.fourier.holdout import HeldOutReconstruction, Reconstruction
 from adatap.predictors.fourier.wavelets import WaveletSense
+from adatap.results.fourier.gaps import untested_part
 from adatap.results.fourier.kspace import KspaceResult
 from adatap.runtime.arguments import whole_number
 from adatap.runtime.memory import require_memory
@@ -128,6 +129,9 @@ def _infer(
         found = _by_model(sense, values, predictor, propagate, tick)
         errors, g_factor = layout.laid_back(sense.errors), laid_back(sense.g_factor)
     attributes = found.attributes(unit, laid_back)
+    if sense is None:
+        untested = untested_part(attributes["shrunk"].reshape(axes.grid), coils.weights, design.spread(design.draws))
+        np.maximum(attributes["stderr"], np.abs(untested).reshape(axes.image_shape), out=attributes["stderr"])
     if isinstance(reconstruction, KspaceFunction):
         attributes["restored"] = reconstruction.image
     return KspaceResult(

@@ -17,8 +17,6 @@ _OFF_CENTRE = 1 / 16
 _OWN_MASK = 0.25
 #: Samples up to this many times the median size may be rounded to 0 by chance.
 _FAINT = 10
-#: Rounding makes no more than this share of the samples 0.
-_MOST_ZEROS = 0.05
 
 
 @dataclass(frozen=True)
@@ -113,20 +111,8 @@ def checked_scan(kspace: Any, observed: Any, coil_axis: Any, sampling: Any) -> S
         notes.append("kspace was taken as one coil's 3-D scan. If its short axis counts coils, give coil_axis.")
     along_lines = mask.any(tuple(drawn), keepdims=True)
     chances = design.spread(design.chances) * along_lines
-    return Scan(data, mask, chances, origin, design, axes, [*_unmeasured(mask, data), *_unreachable(chances)], notes)
-
-
-def _unmeasured(mask: np.ndarray, data: np.ndarray) -> list[str]:
-    """A warning if the mask claims many samples that are 0, other than in a border of padding."""
-    if not (filled := data.any(-1)).any():
-        return []
-    inside = tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(filled))
-    if (share := np.count_nonzero((mask & ~filled)[inside]) / np.count_nonzero(mask)) < _MOST_ZEROS:
-        return []
-    return [
-        f"{share:.0%} of the samples that the mask calls observed are exactly 0. If they were not measured, the "
-        "estimate and its intervals are wrong. Check that the mask is this scan's, and is not transposed or shifted."
-    ]
+    warnings = [*arguments.unmeasured(mask, data), *_unreachable(chances)]
+    return Scan(data, mask, chances, origin, design, axes, warnings, notes)
 
 
 def _unreachable(chances: np.ndarray) -> list[str]:
@@ -154,11 +140,8 @@ def _with_measured_zeros(mask: np.ndarray, data: np.ndarray) -> np.ndarray:
     least as many samples are one step of rounding from 0.
     """
     for axis in reversed(range(mask.ndim)):
-        if (
-            0
-            < (gaps := np.count_nonzero((lines := _as_lines(mask, axis)) & ~mask))
-            < _MOST_ZEROS * np.count_nonzero(mask)
-        ):
+        lines = _as_lines(mask, axis)
+        if 0 < (gaps := np.count_nonzero(lines & ~mask)) < arguments.MOST_ZEROS * np.count_nonzero(mask):
             sizes = np.abs(data).max(-1)
             faint = uniform_filter(sizes, 3)[lines & ~mask].max() < _FAINT * np.median(sizes[mask])
             if faint and gaps <= np.count_nonzero(sizes[mask] < 1.5 * sizes[mask].min()):

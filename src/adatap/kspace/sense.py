@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 from scipy.linalg import circulant, lapack
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import uniform_filter, uniform_filter1d
 
 from adatap.noise.coils import outer_covariance, whitening
 from adatap.sampling.fourier.design import FourierDesign
@@ -23,12 +23,19 @@ DRAWS = 48
 _SPARE = 1.1
 #: The coils are taken not to allow unfolding if the g-factor's median over the bright pixels is above this.
 _WORST_G = 20
-_COLUMNS_POOLED = 5
+#: The misfit is averaged over this many columns, and for a pixel over a square of this side.
+_POOLED = 5
+#: A pixel's misfit counts where it is more than this many standard deviations above the noise's.
+_BY_CHANCE = 3
+#: Maps are smooth, so most of what they get wrong looks like signal: about this many times the power that shows as
+#: misfit. Set by simulating objects that fold over.
+_HIDDEN = 4
 #: The model is doubted if a tenth of the columns leave this many times the noise's power unexplained.
 _MISFIT = 3
 _MISFITS = (
     "The coil maps do not explain the data: the misfit is far above the noise. The maps may be wrong, or the object "
-    "may not fit in the field of view. SENSE is then biased, and its intervals can miss."
+    "may not fit in the field of view. SENSE is then biased, and its intervals can miss. Check the maps, or "
+    "scan with a larger field of view."
 )
 
 
@@ -77,12 +84,13 @@ def unfolded(
 
     residuals = (white - CoilFourier(white_maps, 1).synthesise(image[..., None])) * shown[:, None]
     # The misfit holds the noise, and also whatever the maps get wrong, which differs from column to column.
-    levels = uniform_filter1d(np.square(np.abs(residuals)).sum((1, 2)) / spare, _COLUMNS_POOLED, mode="wrap")
+    levels = uniform_filter1d(np.square(np.abs(residuals)).sum((1, 2)) / spare, _POOLED, mode="wrap")
     stated = covariance.diagonal().real.mean()
     misfits = np.quantile(levels, 0.9) > _MISFIT * max(stated, outermost.diagonal().real.mean())
     if noise is None:
         covariance = covariance * (np.median(levels) / (stated or 1))
-    levels = np.maximum(levels, 0 if noise is None or of_recording else stated)[:, None]
+    least = 0 if noise is None or of_recording else stated
+    levels = np.maximum(levels, least)[:, None] + _HIDDEN * _local_misfit(residuals, spare, shown.mean(), least)
     real, shape = values.real.dtype, (*values.shape[:-1], -1)
     return Unfolded(
         image.astype(values.dtype).reshape(shape),
@@ -93,6 +101,19 @@ def unfolded(
         covariance * (not of_recording),
         [_MISFITS] if misfits else [],
     )
+
+
+def _local_misfit(residuals: np.ndarray, spare: int, share: float, least: float) -> np.ndarray:
+    """For each pixel, the power of the misfit beyond the noise's, which is at least `least`.
+
+    Where the object folds over or a map is wrong, the misfit gathers at those pixels and their aliases. Each column has
+    `spare` more equations than pixels, and `share` of the lines were measured.
+    """
+    spare_a_pixel = spare / residuals.shape[1]
+    powers = np.square(np.abs(scipy.fft.ifft(residuals, axis=1, norm="ortho"))).sum(-1) / spare_a_pixel
+    local = uniform_filter(powers, _POOLED, mode="wrap")
+    terms = _POOLED**2 * spare_a_pixel / share
+    return np.maximum(local - max(float(np.median(local)), least) * (1 + _BY_CHANCE / math.sqrt(terms)), 0)
 
 
 def _solve(

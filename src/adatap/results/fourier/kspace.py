@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from adatap.results.fourier.base import FourierResult
+from adatap.results.fourier.gaps import untested_part
 from adatap.results.fourier.sums import sampling_variance_of_sum
 
 
@@ -44,18 +45,27 @@ class KspaceResult(FourierResult):
         ratio = np.divide(np.abs(apart), self.stderr, out=np.zeros(apart.shape), where=self.stderr > 0)
         return np.exp(-np.square(ratio))
 
+    @property
+    def _maps(self) -> np.ndarray:
+        """`sensitivities`, with the coils last."""
+        maps = self.sensitivities
+        return maps[..., None] if self.coil_axis is None else np.moveaxis(maps, self.coil_axis, -1)
+
+    @cached_property
+    def _untested(self) -> np.ndarray:
+        return untested_part(self.shrunk, self._maps, self.observed.any(tuple(self._whole), keepdims=True))
+
     def _variance_of_sum(self, weights: np.ndarray, unit: float) -> float:
         errors = self._errors / unit
         if self.method == "sense":
             draws = np.tensordot(weights, errors, weights.ndim)
             return float(np.mean(np.square(np.abs(draws)))) * (1 + 1.5 / draws.size)  # Student's allowance for a disc.
-        maps = self.sensitivities
-        maps = maps[..., None] if self.coil_axis is None else np.moveaxis(maps, self.coil_axis, -1)
         axes, whole = tuple(range(weights.ndim)), tuple(self._whole)
-        images = np.fft.ifftshift(weights[..., None] * maps.conj(), axes)
+        images = np.fft.ifftshift(weights[..., None] * self._maps.conj(), axes)
         loadings = np.fft.fftshift(scipy.fft.ifftn(images, axes=axes, norm="ortho", overwrite_x=True), axes)
         reached = loadings[self.probabilities > 0]
         of_noise = np.vdot(reached, reached @ self._noise_shape).real * (self.noise_std / unit) ** 2
         loadings, errors = (np.moveaxis(array, whole, range(-len(whole), 0)) for array in (loadings, errors))
         mask, chances = (each.max(whole).reshape(self._falloff.shape) for each in (self.observed, self.probabilities))
-        return sampling_variance_of_sum(loadings, errors, mask, chances, self._falloff) + of_noise
+        variance = sampling_variance_of_sum(loadings, errors, mask, chances, self._falloff) + of_noise
+        return max(variance, float(abs(np.sum(weights * self._untested) / unit)) ** 2)
