@@ -53,7 +53,8 @@ class KspaceResult(FourierResult):
 
     @cached_property
     def _untested(self) -> np.ndarray:
-        return untested_part(self.shrunk, self._maps, self.observed.any(tuple(self._whole), keepdims=True))
+        lines = np.asarray(self.observed.any(tuple(self._whole), keepdims=True))
+        return untested_part(self.shrunk, self._maps, lines)
 
     def _variance_of_sum(self, weights: np.ndarray, unit: float) -> float:
         errors = self._errors / unit
