@@ -99,6 +99,28 @@ def test_regions_of_any_size_are_covered(mask, side):
     assert 0.93 < np.mean([np.abs(table["mean"] - truth) <= 1.96 * table["mean_stderr"] for table in tables]) < 0.975
 
 
+@pytest.mark.parametrize("side", [3, 6])
+def test_small_regions_are_covered_when_very_few_pixels_are_kept(side):
+    labels = ROWS // side * 1000 + COLUMNS // side + 1
+    masks = [adatap.pixel_mask(IMAGE.shape, 0.03, seed=seed) for seed in range(6)]
+    with silenced():
+        tables = [adatap.infer_image(IMAGE, observed=mask).measure_regions(labels) for mask in masks]
+    truth = np.bincount(labels.ravel(), IMAGE.ravel())[tables[0]["label"]] / tables[0]["area"]
+    assert 0.93 < np.mean([np.abs(table["mean"] - truth) <= 1.96 * table["mean_stderr"] for table in tables]) < 0.99
+
+
+def test_regions_that_a_map_all_but_skips_are_judged_from_further_away_and_warn():
+    chances = np.where((ROWS < 120) & (COLUMNS < 120), 0.01, 0.6)
+    labels = (ROWS // 6 * 1000 + COLUMNS // 6 + 1) * (chances < 0.5)
+    with silenced():
+        result = adatap.infer_image(IMAGE, observed=adatap.probability_mask(chances, seed=0), sampling=chances)
+    with pytest.warns(ValidityWarning, match="400 of the regions lie where"):
+        table = result.measure_regions(labels)
+    truth = np.bincount(labels.ravel(), IMAGE.ravel())[table["label"]] / table["area"]
+    # Short of 95%, hence the warning. With windows that suit the mean rate, it would be about half.
+    assert np.mean(np.abs(table["mean"] - truth) <= 1.96 * table["mean_stderr"]) > 0.85
+
+
 @every_mask
 def test_regions_agree_with_functional(mask):
     result, labels = results(mask)[0], np.where(ROWS < 60, 7, 2**40 * (COLUMNS > 90))

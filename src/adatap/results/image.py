@@ -18,6 +18,7 @@ from adatap.results.arguments import checked_labels, checked_weights
 from adatap.results.axes import channels_of
 from adatap.results.by_design.errors import DesignChannel
 from adatap.results.by_design.fitted import Fitted
+from adatap.results.by_design.sums import unlikely_regions
 from adatap.results.by_model import ModelChannel
 from adatap.results.channel import ChannelErrors
 from adatap.results.draws import joint_draws
@@ -162,6 +163,8 @@ class ImageResult(Result):
         names, index = checked_labels(labels, self._plane_shape, self._labels)
         rows = np.flatnonzero(names)
         area = np.bincount(index.reshape(-1), minlength=names.size)[rows]
+        if self._chances is not None:
+            emit(unlikely_regions(np.bincount(index.reshape(-1), self._chances.min(axis=0).reshape(-1))[rows], area))
         found = zip(*(channel.region_sums(index, names.size) for channel in self._channels), strict=True)
         sums, stderrs = (self._stacked(each, axis=-1)[rows] for each in found)
         per_pixel = 1 / (area if self.channel_axis is None else area[:, None])

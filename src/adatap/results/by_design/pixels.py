@@ -8,6 +8,7 @@ from adatap.results.by_design.fitted import Fitted
 from adatap.sampling.design import Design
 
 _PIXELS, _LINES, _ALONG_LINES = 40, 16, 9  # How many observed neighbours set a pixel's scale.
+_FEWEST = 5  # A window with fewer is widened.
 _PRIOR = 1e-3  # The weight, in pixels, of the whole image's error. It counts where no neighbour is observed.
 #: Where the residuals are mostly noise, what else they hold shows only in a window with this many times the pixels.
 _WIDER = 10
@@ -59,8 +60,12 @@ def local_power(residuals: np.ndarray, design: Design, wider: float = 1) -> np.n
         return np.zeros(residuals.shape)
     squares = np.square(residuals / largest, dtype=np.float32)
     power = _around(squares, design, wider) + _PRIOR * squares.sum(dtype=np.float64).item() / design.count
-    power /= _around(design.observed.astype(np.float32), design, wider) + _PRIOR
-    return power.astype(np.float64) * largest * largest
+    counts = _around(design.observed.astype(np.float32), design, wider)
+    power = (power / (counts + _PRIOR)).astype(np.float64) * largest * largest
+    # The window suits the mean rate. Where a probability map is far below that, it must reach further.
+    if design.probabilities is not None and _PIXELS * wider < 4 * design.count and (sparse := counts < _FEWEST).any():
+        power[sparse] = local_power(residuals, design, 5 * wider)[sparse]
+    return power
 
 
 def _around(values: np.ndarray, design: Design, wider: float) -> np.ndarray:

@@ -26,9 +26,12 @@ _NEIGHBOUR_LINES = 8
 #: Missing pixels that lie side by side err together. That raises their variance by this times the square of the share
 #: missing. Set by simulation.
 _SIDE_BY_SIDE = 0.8
+#: That is enough for patches of this many pixels. Beyond it, the errors within a patch have this correlation.
+_SMALL_PATCH, _WITHIN_PATCH = 3, 0.45
 #: TAP's residuals fall short by up to about this share, which biases a sum in which they do not cancel.
 _TAP_SHORTFALL = 0.015
 _PROBES = 4
+_UNLIKELY = 0.03
 
 
 class _Terms:
@@ -84,12 +87,23 @@ class _Terms:
         design, noise = self.fitted.design, self.fitted.noise_in(lambda noise: noise.unpredictable())
         counted = self._noise_in(noise, self.seen * (1 + self.odds) ** 2 - 1)
         observed = self.total(np.square(self.errors * self.odds))
-        in_both = self._noise_in(noise, np.where(self.seen, np.square(self.odds), 1))
-        factors = factors * (1 if design.layout.whole else 1.1 + _SIDE_BY_SIDE * self._missing_share() ** 2)
-        of_picture = np.maximum(
-            observed + self.total(self._neighbours_squares() * ~self.seen) - in_both, 0.05 * in_both
-        )
+        unseen = self.total(self._neighbours_squares() * ~self.seen)
+        in_seen, in_unseen = self._noise_in(noise, self.seen * np.square(self.odds)), self._noise_in(noise, ~self.seen)
+        if self.fitted.noise_estimated:
+            # What passes for noise may be texture, which a missing pixel does have. The sparser, the harder to tell.
+            in_unseen = np.minimum(in_unseen, unseen * (1 - self._missing_share() ** 2))
+        of_picture = np.maximum(observed + unseen - in_seen - in_unseen, 0.05 * (in_seen + in_unseen))
+        if self.fitted.noise_estimated:
+            of_picture = np.maximum(of_picture, unseen - in_unseen)
+        if not design.layout.whole:
+            of_picture *= 1.1 + _SIDE_BY_SIDE * self._missing_share() ** 2
+            of_picture += self._erring_together() * np.maximum(unseen - in_unseen, 0)
         return np.maximum(of_noise + counted, 0) + factors * of_picture
+
+    def _erring_together(self) -> np.ndarray:
+        """Where very few pixels are observed, the fill errs as one over a patch of about ``1 / p`` of them."""
+        patch = 1 / np.maximum(1 - self._missing_share(), np.finfo(np.float32).eps)
+        return _WITHIN_PATCH * np.minimum(np.maximum(patch - _SMALL_PATCH, 0), self.effective(~self.seen))
 
     def _missing_share(self) -> np.ndarray:
         """The chance of being missing, averaged over each sum."""
@@ -151,6 +165,16 @@ def region_sums(fitted: Fitted, labels: np.ndarray, count: int) -> tuple[np.ndar
     of_noise = fitted.noise_in(lambda noise: noise.of_regions(labels, count))
     variances = _Terms(fitted, labels, count, 1.0).variances(_region_factors(fitted, labels, count), of_noise)
     return np.bincount(labels.reshape(-1), fitted.recording().reshape(-1), count), np.sqrt(variances)
+
+
+def unlikely_regions(expected: np.ndarray, areas: np.ndarray) -> list[str]:
+    """A warning of regions that a probability map all but skips, from the observed pixels `expected` in each."""
+    count = np.count_nonzero((expected < 2) & (expected < _UNLIKELY * areas))
+    message = (
+        f"{count:,} of the regions lie where the map gives a pixel under a {_UNLIKELY:.0%} chance, and are too small "
+        "to hold any. They are known only from far away, so their intervals can be too narrow. Use larger regions."
+    )
+    return [message] if count else []
 
 
 def _region_factors(fitted: Fitted, labels: np.ndarray, count: int) -> np.ndarray:
