@@ -1,6 +1,7 @@
 """A fixed mask: a model of the picture stands in for the design."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from adatap.imaging.inputs import Recording
 from adatap.imaging.options import Options
 from adatap.imaging.undeclared_noise import allow_for_uneven_noise
 from adatap.predictors.base import Accuracy, FitReport
+from adatap.predictors.local.gaps import refilled
+from adatap.predictors.local.predictor import require_two_axes
 from adatap.sampling.design import RandomPixels
 from adatap.sampling.samples import Samples, Units, as_floats
 from adatap.transforms.dct import dct
@@ -25,6 +28,8 @@ _PREDICTOR_UNUSED = (
 
 def by_model(recording: Recording, options: Options, progress: Callable[[float], None]) -> list[Channel]:
     """Each channel's result."""
+    if options.is_local:
+        require_two_axes(recording.planes.shape[1:])
     count, channels = len(recording.planes), []
     masks = np.broadcast_to(recording.masks, recording.planes.shape)
     for c, (plane, mask, noise) in enumerate(zip(recording.planes, masks, recording.noises, strict=True)):
@@ -47,11 +52,24 @@ def by_model(recording: Recording, options: Options, progress: Callable[[float],
             notes=found.notes,
             model=found.errors,
         )
+        if options.is_local:
+            _restore_by_tiles(channel, pixels, mask, options.seed)
         allow_for_uneven_noise(channel, None, estimated=noise.known is None)
         channels.append(channel)
-    if options.predictor is not None:
+    if callable(options.predictor):
         _restore_by_predictor(channels, recording, options)
     return channels
+
+
+def _restore_by_tiles(out: Channel, pixels: np.ndarray, observed: np.ndarray, seed: int) -> None:
+    """Improve the model's picture, which is a far better start in a wide gap than the default predictor's."""
+
+    def fill(mask: np.ndarray) -> np.ndarray:
+        return infer_by_model(pixels, mask, out.noise, seed=seed, tick=lambda: None).restored
+
+    out.restored = refilled(out.restored, pixels, observed, out.noise.unpredictable(), fill)
+    out.shrunk, out.report = dct(out.restored), replace(out.report, shrinkage="local")
+    out.notes.append(_PREDICTOR_UNUSED)
 
 
 def _restore_by_predictor(out: list[Channel], recording: Recording, options: Options) -> None:

@@ -10,7 +10,7 @@ from skimage import data
 
 import adatap
 from adatap.errors import silenced
-from adatap.predictors.local import gaps, passes, trial
+from adatap.predictors.local import passes, trial
 from adatap.predictors.local.advice import local_advice
 from adatap.sampling.design import RandomPixels
 
@@ -166,14 +166,10 @@ def test_a_large_trial_finds_the_weight_and_a_small_one_keeps_the_usual(slope, c
 def test_fixed_gaps_are_refilled_only_as_far_as_that_helps(name, family, least):
     truth = photograph(name)
     pixels, observed = noisy(truth, 1.5), family(truth.shape, np.random.default_rng(0))
-
-    def fill(mask):
-        with silenced():
-            return adatap.infer_image(pixels, observed=mask, noise_std=1.5, sampling="fixed").restored
-
-    before = fill(observed)
-    after = gaps.refilled(before, np.where(observed, pixels, np.nan), observed, 1.5**2, fill)
-    assert 10 * np.log10(np.mean((before - truth) ** 2) / np.mean((after - truth) ** 2)) > least
+    default, local = both(np.where(observed, pixels, np.nan), noise_std=1.5, sampling="fixed")
+    assert 10 * np.log10(error(default, truth) / error(local, truth)) > least
+    assert np.array_equal([local.estimate, local.stderr], [default.estimate, default.stderr])
+    assert (local.shrinkage, local.guarantee) == ("local", "model")
 
 
 @pytest.mark.parametrize(
