@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -33,6 +34,15 @@ def python(code, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def test_tasks_in_the_pool_see_the_callers_limit():
+    def task(index):
+        time.sleep(0.01)
+        return thread_count()
+
+    with thread_limit(7):
+        assert parallel_map(task, 8) == [7] * 8
 
 
 @pytest.mark.parametrize("shrinkage", ["lasso", "adaptive"])

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar, copy_context
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
@@ -77,7 +77,7 @@ def parallel_map(task: Callable[[int], T], count: int) -> list[T]:
     """``[task(i) for i in range(count)]``, shared between this thread and the pool.
 
     The caller works too and never waits for a helper that has not started, so concurrent and nested calls
-    neither deadlock nor add threads.
+    neither deadlock nor add threads. Every task sees the caller's choices, such as of threads and back end.
     """
     helpers = min(thread_count(), cores(), count) - 1 if count > 1 else 0
     if helpers < 1:
@@ -101,8 +101,10 @@ def parallel_map(task: Callable[[int], T], count: int) -> list[T]:
                     run.clear()
             raise
 
+    # A cancelled helper stays in the pool's queue, so it holds the work only through a list that is then emptied.
+    work = [drain]
     try:
-        futures = [_pool().submit(drain, run) for run in runs[1:]]
+        futures = [_pool().submit(_help, copy_context(), work, run) for run in runs[1:]]
     except RuntimeError:  # The interpreter is shutting down and starts no more work.
         futures = []
     try:
@@ -111,7 +113,12 @@ def parallel_map(task: Callable[[int], T], count: int) -> list[T]:
         for future in futures:
             if not future.cancel():
                 future.result()
+        work.clear()
     return results
+
+
+def _help(context: Context, work: list[Callable[[deque[int]], None]], run: deque[int]) -> None:
+    context.run(work[0], run)
 
 
 def over_chunks(function: Callable[..., T], arrays: Sequence[np.ndarray], *extra: Any) -> list[T]:

@@ -1,7 +1,6 @@
 """Simulations that run side by side, and still repeat exactly on any number of threads."""
 
 from collections.abc import Callable, Iterator
-from contextvars import Context, copy_context
 from functools import partial
 from typing import TypeVar
 from zlib import crc32
@@ -33,16 +32,12 @@ def normals(generator: np.random.Generator, shape: tuple[int, ...]) -> np.ndarra
 def in_turn(task: Callable[[int], T], count: int, at_once: int = 2) -> Iterator[T]:
     """``task(0), task(1), ...``, only `at_once` at a time, to save memory. Spare threads help with their transforms."""
 
-    def run(context: Context, indices: range, place: int) -> T:
-        def limited() -> T:
-            # Work handed to a thread that is busy with the other task would wait in its queue, and hold its arrays.
-            with thread_limit(max(min(thread_count(), cores()) // len(indices), 1)):
-                return task(indices[place])
-
-        return context.copy().run(limited)  # With the caller's choice of threads and of back end.
+    def run(indices: range, place: int) -> T:
+        with thread_limit(max(min(thread_count(), cores()) // len(indices), 1)):
+            return task(indices[place])
 
     for start in range(0, count, at_once):
         indices = range(start, min(start + at_once, count))
-        results = parallel_map(partial(run, copy_context(), indices), len(indices))
+        results = parallel_map(partial(run, indices), len(indices))
         while results:
             yield results.pop(0)
