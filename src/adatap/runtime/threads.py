@@ -102,7 +102,7 @@ def parallel_map(task: Callable[[int], T], count: int) -> list[T]:
             raise
 
     # A cancelled helper stays in the pool's queue, so it holds the work only through a list that is then emptied.
-    work = [drain]
+    work: list[Callable[[deque[int]], None]] = [drain]
     try:
         futures = [_pool().submit(_help, copy_context(), work, run) for run in runs[1:]]
     except RuntimeError:  # The interpreter is shutting down and starts no more work.
