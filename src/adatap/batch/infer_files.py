@@ -81,33 +81,55 @@ def infer_files(
 
     Parameters
     ----------
-    observed, missing : a mask file, white where pixels were measured, or where they were not.
-    missing_values : pixel values that mean missing.
-    probabilities : a file that holds each pixel's probability of being observed.
-    regions : mask files of regions whose means are wanted. Two also give their contrast.
-    labels : an image of whole numbers, 0 for the background. Each region's mean and sum go to ``regions.csv``.
-    dataset, bad_bits, channel_axis : as in `read_image`. `bad_bits` also applies to the file `missing`.
-    noise_map : a file of standard deviations, variances or weights. By default an image's own error plane is used.
-    noise_map_kind : "std", "variance" or "weight", if the map's name or header does not say.
-    poisson : the gain of photon noise, or (gain, read_std), or (gain, read_std, offset); see `PoissonNoise`.
-    noise_sample : a frame of noise alone; see `CorrelatedNoise`.
-    page, pages : take one page of each stack, or every page separately, instead of a volume.
-    noise_std, predictor, lam, shrinkage, calibrate, sampling, solver, backend, seed : as in `infer_image`.
-    level : the level of the intervals that are written out.
-    alpha, correction : as in `Result.significant`.
-    report : whether to write ``report.html``.
-    strict : whether an image with a warning fails, and gets no result.
-    force : whether to redo and replace earlier results.
-    memory_limit : take each image tile by tile within this many bytes, by `infer_large`, into ``result.zarr``. With
-        "auto", as in the command, only an image that would not fit in memory goes so. With either, the default of
-        `max_pixels` does not apply to a file that can be read in parts. With None, an image that is too large fails.
-    threads : the total on this machine (all cores by default), or for each task on a cluster (one).
-    client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see the same paths.
-    progress : called with the fraction done.
+    observed, missing
+        A mask file, white where pixels were measured, or where they were not.
+    missing_values
+        Pixel values that mean missing.
+    probabilities
+        A file that holds each pixel's probability of being observed.
+    regions
+        Mask files of regions whose means are wanted. Two also give their contrast.
+    labels
+        An image of whole numbers, 0 for the background. Each region's mean and sum go to ``regions.csv``.
+    dataset, bad_bits, channel_axis
+        As in `read_image`. `bad_bits` also applies to the file `missing`.
+    noise_map
+        A file of standard deviations, variances or weights. By default an image's own error plane is used.
+    noise_map_kind
+        "std", "variance" or "weight", if the map's name or header does not say.
+    poisson
+        The gain of photon noise, or (gain, read_std), or (gain, read_std, offset); see `PoissonNoise`.
+    noise_sample
+        A frame of noise alone; see `CorrelatedNoise`.
+    page, pages
+        Take one page of each stack, or every page separately, instead of a volume.
+    noise_std, predictor, lam, shrinkage, calibrate, sampling, solver, backend, seed
+        As in `infer_image`.
+    level
+        The level of the intervals that are written out.
+    alpha, correction
+        As in `Result.significant`.
+    report
+        Whether to write ``report.html``.
+    strict
+        Whether an image with a warning fails, and gets no result.
+    force
+        Whether to redo and replace earlier results.
+    memory_limit
+        Take each image tile by tile within this many bytes, by `infer_large`, into ``result.zarr``. With "auto", as in
+        the command, only an image that would not fit in memory goes so. With either, the default of `max_pixels` does
+        not apply to a file that can be read in parts. With None, an image that is too large fails.
+    threads
+        The total on this machine (all cores by default), or for each task on a cluster (one).
+    client, scheduler
+        A ``distributed.Client``, or a scheduler's address. Workers must see the same paths.
+    progress
+        Called with the fraction done.
 
     Returns
     -------
-    outcomes : for each image its `path`, `page`, `folder`, `status`, `error` and `summary`.
+    outcomes
+        For each image its `path`, `page`, `folder`, `status`, `error` and `summary`.
 
     Examples
     --------

@@ -48,48 +48,66 @@ def infer_image(
 
     Parameters
     ----------
-    image : a real array of one or more dimensions. NaN and masked entries count as missing. It may be an xarray
+    image
+        A real array of one or more dimensions. NaN and masked entries count as missing. It may be an xarray
         ``DataArray``, with which other labelled arguments are aligned, or an astropy ``NDData`` with its uncertainty.
-    observed, missing : a boolean array, True where a pixel was measured; or its complement. Give at most one.
-        It has the image's shape, or lacks the channel axis if the channels share it.
-    channel_axis : the axis of colours or of a spectrum. Each channel gets its own intervals. Channels that share a
-        mask help to predict each other, except under the LASSO.
-    noise_std : the noise level in the image's units, for all channels or for each. None estimates it, erring on
-        the wide side. 0 gives intervals for the complete image as it would have been recorded, noise and all.
-        An array of the image's shape is an error plane, in which infinity marks a missing pixel.
-    noise : a `PoissonNoise` or a `CorrelatedNoise`, in place of `noise_std`.
-    predictor : "local" adapts to edges and texture from place to place. It takes longer, and gives a sharper picture
-        and narrower intervals where there are edges. It needs two or more dimensions.
-        Or your own inpainter, ``predictor(pixels, observed) -> image``. Both arguments have the image's shape,
-        and hidden pixels arrive as 0. It is called 13 times (9 with ``calibrate=False``): on the observed pixels
-        less one or two of eight folds, and last on them all, which gives ``restored``. The intervals hold however
-        poor or biased it is; a better one makes them narrower.
-    lam : the LASSO's penalty, for all channels or for each. None takes the one with the narrowest intervals.
-    shrinkage : "adaptive" is fitted to the image's spectrum; "lasso" is the paper's method, and several times
-        as fast. "auto" is "adaptive", unless `lam` or ``solver="fista"`` asks for the LASSO.
-    calibrate : widen the intervals where neighbouring pixels' errors are correlated, which matters at low noise.
-        None means on, except for the LASSO on uniformly random pixels, where it would cost most of the
-        speed: there it is done only if the fit shows a need.
-    sampling : how the mask was drawn: "pixels", "rows" or "columns", uniformly at random, or an array of each
-        pixel's probability of being observed. "fixed" is for any other mask, such as cosmic rays or gaps, and rests on
-        a model of the picture. "auto" tells the first three from the mask, and takes "fixed" if it is not random.
-    solver : "vamp", which falls back to FISTA if it must, or "fista".
-    backend, threads : "native", "scipy" or "fftw" for the transforms, and how many threads; by default all cores.
-    tol, max_iter : stop within `tol` standard errors of the exact solution, or with a warning at `max_iter`.
-    seed : chooses the folds of the held-out refits. A call is repeatable, on any number of threads.
-    progress : called now and then with the fraction done.
+    observed, missing
+        A boolean array, True where a pixel was measured; or its complement. Give at most one. It has the image's shape,
+        or lacks the channel axis if the channels share it.
+    channel_axis
+        The axis of colours or of a spectrum. Each channel gets its own intervals. Channels that share a mask help to
+        predict each other, except under the LASSO.
+    noise_std
+        The noise level in the image's units, for all channels or for each. None estimates it, erring on the wide side.
+        0 gives intervals for the complete image as it would have been recorded, noise and all. An array of the image's
+        shape is an error plane, in which infinity marks a missing pixel.
+    noise
+        A `PoissonNoise` or a `CorrelatedNoise`, in place of `noise_std`.
+    predictor
+        "local" adapts to edges and texture from place to place. It takes longer, and gives a sharper picture and
+        narrower intervals where there are edges. It needs two or more dimensions. Or your own inpainter,
+        ``predictor(pixels, observed) -> image``. Both arguments have the image's shape, and hidden pixels arrive as 0.
+        It is called 13 times (9 with ``calibrate=False``): on the observed pixels less one or two of eight folds, and
+        last on them all, which gives ``restored``. The intervals hold however poor or biased it is; a better one makes
+        them narrower.
+    lam
+        The LASSO's penalty, for all channels or for each. None takes the one with the narrowest intervals.
+    shrinkage
+        "adaptive" is fitted to the image's spectrum; "lasso" is the paper's method, and several times as fast. "auto"
+        is "adaptive", unless `lam` or ``solver="fista"`` asks for the LASSO.
+    calibrate
+        Widen the intervals where neighbouring pixels' errors are correlated, which matters at low noise. None means on,
+        except for the LASSO on uniformly random pixels, where it would cost most of the speed: there it is done only if
+        the fit shows a need.
+    sampling
+        How the mask was drawn: "pixels", "rows" or "columns", uniformly at random, or an array of each pixel's
+        probability of being observed. "fixed" is for any other mask, such as cosmic rays or gaps, and rests on a model
+        of the picture. "auto" tells the first three from the mask, and takes "fixed" if it is not random.
+    solver
+        "vamp", which falls back to FISTA if it must, or "fista".
+    backend, threads
+        "native", "scipy" or "fftw" for the transforms, and how many threads; by default all cores.
+    tol, max_iter
+        Stop within `tol` standard errors of the exact solution, or with a warning at `max_iter`.
+    seed
+        Chooses the folds of the held-out refits. A call is repeatable, on any number of threads.
+    progress
+        Called now and then with the fraction done.
 
     Returns
     -------
-    result : an `ImageResult`. Ask it for regions, spectra, coefficients or the restored picture.
+    result
+        An `ImageResult`. Ask it for regions, spectra, coefficients or the restored picture.
 
     Raises
     ------
-    InputError : if the input cannot be used.
+    InputError
+        If the input cannot be used.
 
     Warns
     -----
-    ValidityWarning : if the intervals cannot be trusted, as with a very large hole. See ``result.warnings``.
+    ValidityWarning
+        If the intervals cannot be trusted, as with a very large hole. See ``result.warnings``.
 
     References
     ----------

@@ -39,15 +39,22 @@ def read_image(
 
     Parameters
     ----------
-    path : the file, or the folder of a Zarr store.
-    missing_values : values that mean missing, beside alpha 0, NaN and whatever the file declares.
-    page : one page of a stack, counting from 0. By default the pages are a volume.
-    max_pixels : a larger image is refused before it is decoded. None lifts the limit.
-    dataset : which of several images to read: an HDU (``"SCI,2"`` or a number), an HDF5 path, a variable, a
-        series or a column.
-    bad_bits : the bits of a FITS file's DQ plane that make a pixel missing. By default any does.
-    channel_axis : which axis of the array, as the file stores it, holds channels; None if none does. By default
-        the file's metadata decides, and a guess is stated in the notes.
+    path
+        The file, or the folder of a Zarr store.
+    missing_values
+        Values that mean missing, beside alpha 0, NaN and whatever the file declares.
+    page
+        One page of a stack, counting from 0. By default the pages are a volume.
+    max_pixels
+        A larger image is refused before it is decoded. None lifts the limit.
+    dataset
+        Which of several images to read: an HDU (``"SCI,2"`` or a number), an HDF5 path, a variable, a series or a
+        column.
+    bad_bits
+        The bits of a FITS file's DQ plane that make a pixel missing. By default any does.
+    channel_axis
+        Which axis of the array, as the file stores it, holds channels; None if none does. By default the file's
+        metadata decides, and a guess is stated in the notes.
 
     Returns
     -------

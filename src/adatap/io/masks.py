@@ -33,8 +33,10 @@ def read_mask(
 
     Parameters
     ----------
-    path, page, max_pixels, dataset : as in `read_image`.
-    bad_bits : read the file as flags, and mark the pixels that have any of these bits.
+    path, page, max_pixels, dataset
+        As in `read_image`.
+    bad_bits
+        Read the file as flags, and mark the pixels that have any of these bits.
 
     Returns
     -------

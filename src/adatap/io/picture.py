@@ -36,19 +36,29 @@ class Picture:
 
     Attributes
     ----------
-    pixels : the samples, in the file's own units and type, without alpha. Pages come first, channels last.
-    channel_axis : the last axis for a colour or multi-channel image, else None.
-    observed : False where the file marks a pixel as missing; None if it marks none. It has the channel axis
-        only if the channels differ.
-    notes : what was assumed or converted while reading.
-    format : "PNG", "TIFF", "JPEG", "WebP", "BMP", "GIF", "PNM", "NPY", "FITS", "DM", "MRC", "HDF5", "netCDF",
-        "Zarr", "MAT" or "CSV".
-    full_scale : the value of white for unsigned integers, such as 4095 at 12 bits; else None.
-    noise_std : each pixel's standard deviation, if the file has a plane of errors, variances or weights. Where
-        the weight is 0 it is infinite, and the pixel is missing.
-    spacing : the size of a pixel along each axis but that of the channels; None if the file gives none.
-    spacing_units : the unit of each, such as "nm". An axis that the file does not measure has 1 and "".
-    metadata : the file's header, tags or attributes.
+    pixels
+        The samples, in the file's own units and type, without alpha. Pages come first, channels last.
+    channel_axis
+        The last axis for a colour or multi-channel image, else None.
+    observed
+        False where the file marks a pixel as missing; None if it marks none. It has the channel axis only if the
+        channels differ.
+    notes
+        What was assumed or converted while reading.
+    format
+        "PNG", "TIFF", "JPEG", "WebP", "BMP", "GIF", "PNM", "NPY", "FITS", "DM", "MRC", "HDF5", "netCDF", "Zarr", "MAT"
+        or "CSV".
+    full_scale
+        The value of white for unsigned integers, such as 4095 at 12 bits; else None.
+    noise_std
+        Each pixel's standard deviation, if the file has a plane of errors, variances or weights. Where the weight is 0
+        it is infinite, and the pixel is missing.
+    spacing
+        The size of a pixel along each axis but that of the channels; None if the file gives none.
+    spacing_units
+        The unit of each, such as "nm". An axis that the file does not measure has 1 and "".
+    metadata
+        The file's header, tags or attributes.
     """
 
     pixels: np.ndarray

@@ -37,16 +37,25 @@ def infer_fid(
 
     Parameters
     ----------
-    fid : complex, with an entry along `axis` for every increment of the full grid. Missing ones may hold anything.
-    observed : along `axis`, True at the increments that were measured; or their indices, as in a ``nuslist``.
-    axis : the indirect dimension.
-    window : a weight for each increment. By default all are 1.
-    size : the spectrum's length after zero filling. By default there is none.
-    sampling : each increment's probability of being measured. "auto" estimates it from the schedule.
-    noise_std : the root mean square of a sample's complex noise. By default it is estimated, as one level for all
-        columns. With 0, the intervals are for the fully sampled recording, noise and all.
-    seed : of the folds that are held out.
-    threads : how many to use; by default all cores.
+    fid
+        Complex, with an entry along `axis` for every increment of the full grid. Missing ones may hold anything.
+    observed
+        Along `axis`, True at the increments that were measured; or their indices, as in a ``nuslist``.
+    axis
+        The indirect dimension.
+    window
+        A weight for each increment. By default all are 1.
+    size
+        The spectrum's length after zero filling. By default there is none.
+    sampling
+        Each increment's probability of being measured. "auto" estimates it from the schedule.
+    noise_std
+        The root mean square of a sample's complex noise. By default it is estimated, as one level for all columns. With
+        0, the intervals are for the fully sampled recording, noise and all.
+    seed
+        Of the folds that are held out.
+    threads
+        How many to use; by default all cores.
 
     Returns
     -------

@@ -48,19 +48,30 @@ def infer_kspace(
 
     Parameters
     ----------
-    kspace : complex samples in 2-D or 3-D, centred as in BART and SigPy.
-    observed : True where a sample was measured; it may broadcast. By default, where the data are not 0.
-    coil_axis : the axis that counts the coils. None means one coil.
-    sensitivities : coil maps, shaped like `kspace`. By default they are estimated from the fully sampled centre.
-    sampling : each location's probability of being sampled, like `observed`. "auto" estimates it from the mask.
-    noise_std : the root mean square of a sample's complex noise, for all coils or for each. By default it is
-        estimated. With 0, the intervals are for the fully sampled recording, noise and all.
-    noise : a scan of noise alone, such as ``(coils, samples)``, in place of `noise_std`. It whitens the coils.
-    predictor : your own reconstruction, ``f(kspace, observed) -> image``, where hidden samples arrive as 0. If it has
-        a parameter ``sensitivities``, it is given the maps. It is called 13 times, and gives ``restored``.
-    seed : of the folds that are held out.
-    threads : how many to use; by default all cores.
-    progress : called with the fraction done.
+    kspace
+        Complex samples in 2-D or 3-D, centred as in BART and SigPy.
+    observed
+        True where a sample was measured; it may broadcast. By default, where the data are not 0.
+    coil_axis
+        The axis that counts the coils. None means one coil.
+    sensitivities
+        Coil maps, shaped like `kspace`. By default they are estimated from the fully sampled centre.
+    sampling
+        Each location's probability of being sampled, like `observed`. "auto" estimates it from the mask.
+    noise_std
+        The root mean square of a sample's complex noise, for all coils or for each. By default it is estimated. With 0,
+        the intervals are for the fully sampled recording, noise and all.
+    noise
+        A scan of noise alone, such as ``(coils, samples)``, in place of `noise_std`. It whitens the coils.
+    predictor
+        Your own reconstruction, ``f(kspace, observed) -> image``, where hidden samples arrive as 0. If it has a
+        parameter ``sensitivities``, it is given the maps. It is called 13 times, and gives ``restored``.
+    seed
+        Of the folds that are held out.
+    threads
+        How many to use; by default all cores.
+    progress
+        Called with the fraction done.
 
     Returns
     -------

@@ -55,19 +55,29 @@ def infer_large(
 
     Parameters
     ----------
-    image : an array of two or three dimensions, and perhaps channels: dask, Zarr, HDF5, xarray or memory-mapped,
-        in any chunks. Or the path of a TIFF, FITS, ``.npy``, HDF5, Zarr or OME-Zarr file, taken as by `read_image`.
-    store : the Zarr folder for the result. It needs 30 to 45 bytes for each float32 value.
-    observed, missing : as in `infer_image`, and as lazy as `image`.
-    memory_limit : in bytes, or as text such as "4GB": for the whole run here, or for each task on a cluster.
-    client, scheduler : a ``distributed.Client``, or a scheduler's address. Workers must see `store` at the same path.
+    image
+        An array of two or three dimensions, and perhaps channels: dask, Zarr, HDF5, xarray or memory-mapped, in any
+        chunks. Or the path of a TIFF, FITS, ``.npy``, HDF5, Zarr or OME-Zarr file, taken as by `read_image`.
+    store
+        The Zarr folder for the result. It needs 30 to 45 bytes for each float32 value.
+    observed, missing
+        As in `infer_image`, and as lazy as `image`.
+    memory_limit
+        In bytes, or as text such as "4GB": for the whole run here, or for each task on a cluster.
+    client, scheduler
+        A ``distributed.Client``, or a scheduler's address. Workers must see `store` at the same path.
     channel_axis, noise_std, noise, predictor, lam, shrinkage, calibrate, sampling, solver, backend, tol, max_iter,
-    seed : as in `infer_image`, with lazy arrays for maps. A `predictor` gets one tile at a time. `CorrelatedNoise` and
-        the sampling of lines are not supported. Under a fixed mask the result has no coefficients.
-    threads : the most tasks at once on this machine; by default one for each core, as far as memory allows.
-    tile : the side of a tile with its margins; by default 1024, or 128 in a volume, or less to fit in memory.
-    overwrite : whether to start afresh in a store that holds another run.
-    progress : called now and then with the fraction done.
+    seed
+        As in `infer_image`, with lazy arrays for maps. A `predictor` gets one tile at a time. `CorrelatedNoise` and the
+        sampling of lines are not supported. Under a fixed mask the result has no coefficients.
+    threads
+        The most tasks at once on this machine; by default one for each core, as far as memory allows.
+    tile
+        The side of a tile with its margins; by default 1024, or 128 in a volume, or less to fit in memory.
+    overwrite
+        Whether to start afresh in a store that holds another run.
+    progress
+        Called now and then with the fraction done.
 
     Returns
     -------

@@ -11,11 +11,13 @@ def load(path: str | os.PathLike[str]) -> Any:
 
     Parameters
     ----------
-    path : an ``.npz`` file, or the folder of a store.
+    path
+        An ``.npz`` file, or the folder of a store.
 
     Returns
     -------
-    result : a `Result` or an `ImageResult`; or for a store a `LargeResult`, which reads only what it is asked for.
+    result
+        A `Result` or an `ImageResult`; or for a store a `LargeResult`, which reads only what it is asked for.
 
     Examples
     --------

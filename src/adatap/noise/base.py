@@ -24,10 +24,14 @@ class Evidence:
 
     Attributes
     ----------
-    estimate, variance : an unbiased estimate of the complete recording's DCT, and its variance about that.
-    loo_error : the mean squared error of predicting a pixel from the others, which includes any independent noise.
-    rate : the share of the pixels that was observed.
-    residuals : each observed sample less its prediction from the others, where there are such predictions.
+    estimate, variance
+        An unbiased estimate of the complete recording's DCT, and its variance about that.
+    loo_error
+        The mean squared error of predicting a pixel from the others, which includes any independent noise.
+    rate
+        The share of the pixels that was observed.
+    residuals
+        Each observed sample less its prediction from the others, where there are such predictions.
     """
 
     estimate: np.ndarray

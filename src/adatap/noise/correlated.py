@@ -24,9 +24,10 @@ class CorrelatedNoise:
 
     Parameters
     ----------
-    sample : a frame of noise alone, such as a dark frame, or the difference of two flat frames over sqrt(2). It has
-        as many dimensions as the image, with or without the channel axis. Its mean is ignored. It may have any size,
-        but says nothing of correlations that reach further than it does, so the image's size is best.
+    sample
+        A frame of noise alone, such as a dark frame, or the difference of two flat frames over sqrt(2). It has as many
+        dimensions as the image, with or without the channel axis. Its mean is ignored. It may have any size, but says
+        nothing of correlations that reach further than it does, so the image's size is best.
 
     Examples
     --------

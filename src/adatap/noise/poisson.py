@@ -22,9 +22,12 @@ class PoissonNoise(NoiseModel):
 
     Parameters
     ----------
-    gain : stored units for each photon. A camera that states its gain in electrons a unit has the inverse.
-    read_std : the standard deviation of the read noise, in stored units.
-    offset : the stored value of a pixel that got no light. It is negative if a background was subtracted.
+    gain
+        Stored units for each photon. A camera that states its gain in electrons a unit has the inverse.
+    read_std
+        The standard deviation of the read noise, in stored units.
+    offset
+        The stored value of a pixel that got no light. It is negative if a background was subtracted.
 
     Examples
     --------

@@ -20,12 +20,14 @@ def as_operator(A: Any) -> Operator:
 
     Parameters
     ----------
-    A : real or complex. A 2-D array, a scipy.sparse matrix, or anything with `shape`, `matvec` and `rmatvec`, such as
-        a scipy or PyLops operator, whose adjoint is tested.
+    A
+        Real or complex. A 2-D array, a scipy.sparse matrix, or anything with `shape`, `matvec` and `rmatvec`, such as a
+        scipy or PyLops operator, whose adjoint is tested.
 
     Returns
     -------
-    operator : the same linear map, with a method ``spectrum()``.
+    operator
+        The same linear map, with a method ``spectrum()``.
 
     Examples
     --------

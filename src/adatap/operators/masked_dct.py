@@ -22,10 +22,14 @@ class MaskedDCT(Operator):
 
     Parameters
     ----------
-    observed : a boolean array of any shape, True where a pixel is measured. It is copied.
-    dtype : float64 or float32. A float32 operator keeps float32 vectors in float32.
-    backend : "auto", "native", "scipy" or "fftw".
-    threads : how many threads a transform may use; all cores by default.
+    observed
+        A boolean array of any shape, True where a pixel is measured. It is copied.
+    dtype
+        float64 or float32. A float32 operator keeps float32 vectors in float32.
+    backend
+        "auto", "native", "scipy" or "fftw".
+    threads
+        How many threads a transform may use; all cores by default.
 
     Examples
     --------

@@ -21,9 +21,11 @@ class MaskedFourier(Operator):
 
     Parameters
     ----------
-    observed : a boolean array of the image's shape, True where a sample is measured. It is copied.
-    sensitivities : coil maps of shape ``(coils, *observed.shape)``. Each coil measures the image times its map,
-        and the measurements are ``kspace[:, observed].ravel()``, one coil after another.
+    observed
+        A boolean array of the image's shape, True where a sample is measured. It is copied.
+    sensitivities
+        Coil maps of shape ``(coils, *observed.shape)``. Each coil measures the image times its map, and the
+        measurements are ``kspace[:, observed].ravel()``, one coil after another.
 
     Examples
     --------

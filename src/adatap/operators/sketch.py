@@ -49,17 +49,24 @@ class OrthogonalSketch(Operator):
 
     Parameters
     ----------
-    m, n : the numbers of measurements and of unknowns; ``m <= n``.
-    kind : "dct", for any `n`, or "hadamard", whose entries are all ``±1 / sqrt(n)``, for `n` a power of 2.
-    seed : a whole number that fixes the signs and the rows.
-    dtype : float32 keeps products with float32 vectors in float32.
+    m, n
+        The numbers of measurements and of unknowns; ``m <= n``.
+    kind
+        "dct", for any `n`, or "hadamard", whose entries are all ``±1 / sqrt(n)``, for `n` a power of 2.
+    seed
+        A whole number that fixes the signs and the rows.
+    dtype
+        float32 keeps products with float32 vectors in float32.
 
     Attributes
     ----------
-    signs, rows : the signs, and the sorted indices of the rows of the transform that are kept.
-    layout : the shape over which the DCT runs. A long vector is folded into a near-square array, which mixes
-        it as well and is several times faster.
-    image_shape : the shape of the image whose DCT coefficients are the unknowns (`in_dct_basis`), or None.
+    signs, rows
+        The signs, and the sorted indices of the rows of the transform that are kept.
+    layout
+        The shape over which the DCT runs. A long vector is folded into a near-square array, which mixes it as well and
+        is several times faster.
+    image_shape
+        The shape of the image whose DCT coefficients are the unknowns (`in_dct_basis`), or None.
 
     Examples
     --------

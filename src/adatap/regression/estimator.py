@@ -28,12 +28,17 @@ class DebiasedLasso(RegressorMixin, BaseEstimator):
 
     Attributes
     ----------
-    coef_, intercept_ : the debiased model, for inference. With several targets, `coef_` has a row for each.
-    stderr_, pvalues_ : those of `coef_`. A feature that never varies has coefficient 0 and an infinite error.
-    shrunk_coef_, shrunk_intercept_ : the LASSO model. `predict` uses it, because debiasing adds noise to
-        every coefficient, and that adds up in a prediction.
-    lam_ : the penalty used.
-    result_ : the whole `Result`.
+    coef_, intercept_
+        The debiased model, for inference. With several targets, `coef_` has a row for each.
+    stderr_, pvalues_
+        Those of `coef_`. A feature that never varies has coefficient 0 and an infinite error.
+    shrunk_coef_, shrunk_intercept_
+        The LASSO model. `predict` uses it, because debiasing adds noise to every coefficient, and that adds up in a
+        prediction.
+    lam_
+        The penalty used.
+    result_
+        The whole `Result`.
 
     Examples
     --------

@@ -45,30 +45,42 @@ def infer(
 
     Parameters
     ----------
-    A : an M x N array, a scipy.sparse matrix, or an adatap, scipy or PyLops operator; real or complex.
-    y : the M measurements, or M x K for K right-hand sides, which share the work on `A`. If both are labelled, as
-        by pandas or xarray, rows are matched by label. There is no intercept; `DebiasedLasso` fits one.
-    lam : the penalty in ``0.5 * ||y - A x||^2 + lam * ||x||_1``, or one for each column of `y`. None chooses it.
-    noise_std : the noise level, in the units of `y`, or one for each of its columns. None estimates it.
-    method : "tap" for random designs; "precision" for random rows of known covariance; "qp" for any design
-        and a sparse ``x``; "closed-form" for nearly orthogonal columns and a very sparse ``x``. "auto" takes
-        "precision" if given, and else "tap" if `A` passes its checks. If it does not, a real array gets
-        "qp", and anything else a warning. Only "tap" takes complex problems.
-    solver : as for `lasso`.
-    precision : the inverse of the N x N covariance of a row of `A`.
-    mu : the constraint level of "qp" and "closed-form". None chooses it.
-    adjust : False gives "qp" as Javanmard and Montanari published it, with no adjustment for the fit's degrees of
-        freedom or for unequal noise. It leaves the non-zeros more bias.
-    progress : called with the fraction done: of its programmes by "qp", and otherwise of the columns of `y`.
+    A
+        An M x N array, a scipy.sparse matrix, or an adatap, scipy or PyLops operator; real or complex.
+    y
+        The M measurements, or M x K for K right-hand sides, which share the work on `A`. If both are labelled, as by
+        pandas or xarray, rows are matched by label. There is no intercept; `DebiasedLasso` fits one.
+    lam
+        The penalty in ``0.5 * ||y - A x||^2 + lam * ||x||_1``, or one for each column of `y`. None chooses it.
+    noise_std
+        The noise level, in the units of `y`, or one for each of its columns. None estimates it.
+    method
+        "tap" for random designs; "precision" for random rows of known covariance; "qp" for any design and a sparse
+        ``x``; "closed-form" for nearly orthogonal columns and a very sparse ``x``. "auto" takes "precision" if given,
+        and else "tap" if `A` passes its checks. If it does not, a real array gets "qp", and anything else a warning.
+        Only "tap" takes complex problems.
+    solver
+        As for `lasso`.
+    precision
+        The inverse of the N x N covariance of a row of `A`.
+    mu
+        The constraint level of "qp" and "closed-form". None chooses it.
+    adjust
+        False gives "qp" as Javanmard and Montanari published it, with no adjustment for the fit's degrees of freedom or
+        for unequal noise. It leaves the non-zeros more bias.
+    progress
+        Called with the fraction done: of its programmes by "qp", and otherwise of the columns of `y`.
 
     Returns
     -------
-    Result : N estimates, or N x K with `lam`, `noise_std`, `loo_error` and `risk` for each column. A `y` of one
-        column counts as a vector. The standard errors allow for rows with unequal noise.
+    Result
+        N estimates, or N x K with `lam`, `noise_std`, `loo_error` and `risk` for each column. A `y` of one column
+        counts as a vector. The standard errors allow for rows with unequal noise.
 
     Warns
     -----
-    ValidityWarning : if the intervals should not be trusted. The text is also in ``result.warnings``.
+    ValidityWarning
+        If the intervals should not be trusted. The text is also in ``result.warnings``.
 
     References
     ----------

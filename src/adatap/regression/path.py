@@ -26,12 +26,18 @@ class LassoPath:
 
     Attributes
     ----------
-    coefs, active : the LASSO solutions, and their numbers of non-zeros.
-    loo_error, risk : as in `Result`.
-    stderr : the root mean square of the debiased coefficients' standard errors.
-    converged : whether each fit reached its tolerance.
-    noise_std : the one noise level used throughout.
-    warnings : reasons not to trust the figures.
+    coefs, active
+        The LASSO solutions, and their numbers of non-zeros.
+    loo_error, risk
+        As in `Result`.
+    stderr
+        The root mean square of the debiased coefficients' standard errors.
+    converged
+        Whether each fit reached its tolerance.
+    noise_std
+        The one noise level used throughout.
+    warnings
+        Reasons not to trust the figures.
 
     A fit with as many non-zeros as independent measurements has infinite `loo_error`, `risk` and `stderr`.
     """
@@ -63,14 +69,18 @@ def lasso_path(
 
     Parameters
     ----------
-    A, y, noise_std, solver : as for `infer`.
-    lams : the penalties, which keep their order in the result. By default they are evenly spaced in the logarithm,
-        from the one that leaves no coefficient down to a quarter of the best.
-    count : how many there are by default.
+    A, y, noise_std, solver
+        As for `infer`.
+    lams
+        The penalties, which keep their order in the result. By default they are evenly spaced in the logarithm, from
+        the one that leaves no coefficient down to a quarter of the best.
+    count
+        How many there are by default.
 
     Returns
     -------
-    path : with an entry for each of ``lams`` in ``coefs``, ``active``, ``loo_error``, ``risk``, ``stderr`` and
+    path
+        With an entry for each of ``lams`` in ``coefs``, ``active``, ``loo_error``, ``risk``, ``stderr`` and
         ``width(level)``; and the ``best_lam``.
 
     References

@@ -51,18 +51,25 @@ def plot(
 
     Parameters
     ----------
-    result : what `infer_image` returned. A result of `infer` has the "largest" plot only.
-    kind : "observed", "restored", "observed_detail", "restored_detail", "uncertainty", "power_spectrum",
-        "spectrum", "significant", "largest", "stderr", "residuals" or "residual_histogram".
-    image : the pixels that the result came from. Without them "observed" shows the mask alone. A
-        `Picture` also gives the power spectrum its units.
-    level : the level of the intervals.
-    alpha, correction : which coefficients count as significant, as in `Result.significant`.
-    ax : axes to draw in, in place of a new figure.
+    result
+        What `infer_image` returned. A result of `infer` has the "largest" plot only.
+    kind
+        "observed", "restored", "observed_detail", "restored_detail", "uncertainty", "power_spectrum", "spectrum",
+        "significant", "largest", "stderr", "residuals" or "residual_histogram".
+    image
+        The pixels that the result came from. Without them "observed" shows the mask alone. A `Picture` also gives the
+        power spectrum its units.
+    level
+        The level of the intervals.
+    alpha, correction
+        Which coefficients count as significant, as in `Result.significant`.
+    ax
+        Axes to draw in, in place of a new figure.
 
     Returns
     -------
-    figure : a matplotlib ``Figure``, which a notebook displays.
+    figure
+        A matplotlib ``Figure``, which a notebook displays.
 
     Examples
     --------

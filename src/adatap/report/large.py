@@ -22,11 +22,16 @@ class Views(NamedTuple):
 
     Attributes
     ----------
-    size : the image's shape without its channels.
-    restored : with the channels first.
-    observed, errors : the share observed, and the root mean square of the residuals or else of `pixel_stderr`.
-    tile, corner : one tile near the centre at full resolution, and its first pixel.
-    spectrum, strongest : the power spectrum, and rows for the most significant coefficients. A fixed mask has none.
+    size
+        The image's shape without its channels.
+    restored
+        With the channels first.
+    observed, errors
+        The share observed, and the root mean square of the residuals or else of `pixel_stderr`.
+    tile, corner
+        One tile near the centre at full resolution, and its first pixel.
+    spectrum, strongest
+        The power spectrum, and rows for the most significant coefficients. A fixed mask has none.
     """
 
     size: tuple[int, ...]

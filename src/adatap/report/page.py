@@ -49,16 +49,25 @@ def write_report(
 
     Parameters
     ----------
-    result : what to report on.
-    path : the file to write. An existing one is replaced.
-    image, level, alpha, correction : as in `plot`.
-    title : the heading.
-    notes : remarks to show beside the result's own.
-    regions : rows for a table of regions, each with a "name", an "estimate" and a "stderr" as `functional`
-        returns them, and perhaps a "channel".
-    measured : what `measure_regions` returned, for more rows of that table. The first 100 regions are shown.
-    spacing, spacing_unit : the size of a pixel and its unit, such as "nm", for the power spectrum.
-    spectrum : what `power_spectrum` returned for that `spacing`, to show in place of computing it again.
+    result
+        What to report on.
+    path
+        The file to write. An existing one is replaced.
+    image, level, alpha, correction
+        As in `plot`.
+    title
+        The heading.
+    notes
+        Remarks to show beside the result's own.
+    regions
+        Rows for a table of regions, each with a "name", an "estimate" and a "stderr" as `functional` returns them, and
+        perhaps a "channel".
+    measured
+        What `measure_regions` returned, for more rows of that table. The first 100 regions are shown.
+    spacing, spacing_unit
+        The size of a pixel and its unit, such as "nm", for the power spectrum.
+    spectrum
+        What `power_spectrum` returned for that `spacing`, to show in place of computing it again.
 
     Examples
     --------

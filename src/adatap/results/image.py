@@ -59,15 +59,24 @@ class ImageResult(Result):
 
     Attributes
     ----------
-    restored : the filled-in, denoised image: the inverse DCT of `shrunk`. Look at it, but measure with the methods.
-    observed : True where a pixel was used.
-    residuals : each observed pixel less its prediction from the others; 0 where missing.
-    channel_axis : the axis that the DCT leaves alone, or None.
-    shrinkage : what made `restored`: "adaptive", "lasso", "local", "model", or "predictor" for a user's function.
-    sampling : "pixels", "rows", "columns", "lines" (along other axes of a volume), "probabilities", or "fixed".
-    calibrated : whether `stderr` allows for correlation between neighbouring pixels' errors.
-    method : "tap" for the paper's formula, "held-out" for refits, and "model" for a fixed mask.
-    noise_std : the noise level, as given or estimated; its root mean square if it varies.
+    restored
+        The filled-in, denoised image: the inverse DCT of `shrunk`. Look at it, but measure with the methods.
+    observed
+        True where a pixel was used.
+    residuals
+        Each observed pixel less its prediction from the others; 0 where missing.
+    channel_axis
+        The axis that the DCT leaves alone, or None.
+    shrinkage
+        What made `restored`: "adaptive", "lasso", "local", "model", or "predictor" for a user's function.
+    sampling
+        "pixels", "rows", "columns", "lines" (along other axes of a volume), "probabilities", or "fixed".
+    calibrated
+        Whether `stderr` allows for correlation between neighbouring pixels' errors.
+    method
+        "tap" for the paper's formula, "held-out" for refits, and "model" for a fixed mask.
+    noise_std
+        The noise level, as given or estimated; its root mean square if it varies.
     """
 
     _KIND: ClassVar[str] = "image"
@@ -114,11 +123,13 @@ class ImageResult(Result):
 
         Parameters
         ----------
-        level : the share of the pixels that their intervals should hold.
+        level
+            The share of the pixels that their intervals should hold.
 
         Returns
         -------
-        low, high : arrays of the image's shape.
+        low, high
+            Arrays of the image's shape.
         """
         level = probability("level", level)
         centre, half = map(self._stacked, zip(*(each.pixel_interval(level) for each in self._channels), strict=True))
@@ -129,13 +140,15 @@ class ImageResult(Result):
 
         Parameters
         ----------
-        weights : an array of the image's shape. For the mean of a region, give ``region / region.sum()``; for a
-            contrast, the difference of two such. They must not be derived from this image's own noisy pixels.
+        weights
+            An array of the image's shape. For the mean of a region, give ``region / region.sum()``; for a contrast, the
+            difference of two such. They must not be derived from this image's own noisy pixels.
 
         Returns
         -------
-        estimate, stderr : of ``sum(weights * image)``. If the weights lack the channel axis, one for each channel.
-            A sum over several channels takes their noise as independent of each other.
+        estimate, stderr
+            Of ``sum(weights * image)``. If the weights lack the channel axis, one for each channel. A sum over several
+            channels takes their noise as independent of each other.
         """
         planes, joint = checked_weights(weights, self.estimate.shape, self.channel_axis, self._labels)
         sums = [channel.weighted_sum(planes[c % len(planes)]) for c, channel in enumerate(self._channels)]
@@ -151,14 +164,16 @@ class ImageResult(Result):
 
         Parameters
         ----------
-        labels : whole numbers in the image's shape, without its channel axis; 0 is the background. A boolean array
-            is one region. They must not be derived from this image's own noisy pixels.
+        labels
+            Whole numbers in the image's shape, without its channel axis; 0 is the background. A boolean array is one
+            region. They must not be derived from this image's own noisy pixels.
 
         Returns
         -------
-        table : a dictionary of arrays with a row for each region, as from scikit-image's ``regionprops_table``:
-            "label", "area", "mean", "mean_stderr", "sum" and "sum_stderr". For colour the last four have a column
-            for each channel. The 95% interval is the value plus or minus 1.96 standard errors, in small regions too.
+        table
+            A dictionary of arrays with a row for each region, as from scikit-image's ``regionprops_table``: "label",
+            "area", "mean", "mean_stderr", "sum" and "sum_stderr". For colour the last four have a column for each
+            channel. The 95% interval is the value plus or minus 1.96 standard errors, in small regions too.
         """
         names, index = checked_labels(labels, self._plane_shape, self._labels)
         rows = np.flatnonzero(names)
@@ -176,15 +191,18 @@ class ImageResult(Result):
 
         Parameters
         ----------
-        edges : the bands' rising limits. By default they are half an octave apart, and run from just above 0, which
-            leaves out the mean, to half a cycle a pixel.
-        spacing : the size of a pixel, for all axes or for each. Frequencies are then in cycles a unit of it, and
-            otherwise in cycles a pixel: coefficient ``(k0, k1)`` has ``hypot(k0 / (2 n0), k1 / (2 n1))``.
+        edges
+            The bands' rising limits. By default they are half an octave apart, and run from just above 0, which leaves
+            out the mean, to half a cycle a pixel.
+        spacing
+            The size of a pixel, for all axes or for each. Frequencies are then in cycles a unit of it, and otherwise in
+            cycles a pixel: coefficient ``(k0, k1)`` has ``hypot(k0 / (2 n0), k1 / (2 n1))``.
 
         Returns
         -------
-        spectrum : with ``edges``, ``power``, ``stderr`` and ``conf_int(level)``. A band's power is its mean squared
-            DCT coefficient.
+        spectrum
+            With ``edges``, ``power``, ``stderr`` and ``conf_int(level)``. A band's power is its mean squared DCT
+            coefficient.
         """
         edges, bands = bands_of(self._plane_shape, edges, spacing)
         warnings = (_UNCALIBRATED,) if self.method == "held-out" and not self.calibrated else ()
@@ -207,8 +225,9 @@ class ImageResult(Result):
 
         Returns
         -------
-        estimate, stderr : for ``numpy.fft.fftn(image, norm="ortho")``, channels apart. `stderr` is the root mean
-            square of the complex error, and a disc of 1.73 times it holds the truth 95% of the time.
+        estimate, stderr
+            For ``numpy.fft.fftn(image, norm="ortho")``, channels apart. `stderr` is the root mean square of the complex
+            error, and a disc of 1.73 times it holds the truth 95% of the time.
         """
         estimate, stderr = map(self._stacked, zip(*(channel.fourier() for channel in self._channels), strict=True))
         return estimate, stderr
@@ -222,12 +241,15 @@ class ImageResult(Result):
 
         Parameters
         ----------
-        n : how many.
-        seed : the same seed gives the same images.
+        n
+            How many.
+        seed
+            The same seed gives the same images.
 
         Returns
         -------
-        images : an iterator of arrays of the image's shape.
+        images
+            An iterator of arrays of the image's shape.
         """
         n, seed = whole_number("n", n, 0), whole_number("seed", seed, 0)
         return map(self._stacked, joint_draws(self._channels, channels_of(self.residuals, self.channel_axis), n, seed))
@@ -237,8 +259,9 @@ class ImageResult(Result):
 
         Returns
         -------
-        dataset : ``restored``, ``pixel_stderr`` and ``observed`` on the image's dimensions, and ``estimate`` and
-            ``stderr`` on dimensions of frequency.
+        dataset
+            ``restored``, ``pixel_stderr`` and ``observed`` on the image's dimensions, and ``estimate`` and ``stderr``
+            on dimensions of frequency.
         """
         pixels = {name: getattr(self, name) for name in ("restored", "pixel_stderr", "observed")}
         coefficients = {"estimate": self.estimate, "stderr": self.stderr}

@@ -23,12 +23,17 @@ class PowerSpectrum:
 
     Attributes
     ----------
-    edges : band i holds the frequencies from ``edges[i]`` up to but not including ``edges[i + 1]``.
-    power, stderr : for each band, and for colour each channel, an unbiased estimate and its standard error. Being
-        unbiased, a small power can come out below 0. A band without coefficients has NaN.
-    counts : the number of coefficients in each band.
-    doubtful_noise : the variance that was taken out as noise but may be fine texture; 0 if the noise was given.
-    warnings : reasons to doubt these powers that do not apply to the rest of the result.
+    edges
+        Band i holds the frequencies from ``edges[i]`` up to but not including ``edges[i + 1]``.
+    power, stderr
+        For each band, and for colour each channel, an unbiased estimate and its standard error. Being unbiased, a small
+        power can come out below 0. A band without coefficients has NaN.
+    counts
+        The number of coefficients in each band.
+    doubtful_noise
+        The variance that was taken out as noise but may be fine texture; 0 if the noise was given.
+    warnings
+        Reasons to doubt these powers that do not apply to the rest of the result.
     """
 
     edges: np.ndarray

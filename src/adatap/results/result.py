@@ -26,17 +26,28 @@ class Result:
 
     Attributes
     ----------
-    estimate, stderr : the debiased coefficients and their standard errors.
-    shrunk : the coefficients before debiasing.
-    lam : the LASSO penalty used; None if the shrinkage has none.
-    noise_std : the noise level, as given or estimated.
-    loo_error : the mean squared leave-one-out prediction error.
-    risk : the estimated mean squared error of `shrunk`.
-    converged, iterations, solver : how the fit went.
-    method : the debiaser that ran.
-    mu : the constraint level of the methods that have one.
-    warnings : reasons not to trust the intervals. Empty is good.
-    notes : things worth knowing that leave the intervals valid.
+    estimate, stderr
+        The debiased coefficients and their standard errors.
+    shrunk
+        The coefficients before debiasing.
+    lam
+        The LASSO penalty used; None if the shrinkage has none.
+    noise_std
+        The noise level, as given or estimated.
+    loo_error
+        The mean squared leave-one-out prediction error.
+    risk
+        The estimated mean squared error of `shrunk`.
+    converged, iterations, solver
+        How the fit went.
+    method
+        The debiaser that ran.
+    mu
+        The constraint level of the methods that have one.
+    warnings
+        Reasons not to trust the intervals. Empty is good.
+    notes
+        Things worth knowing that leave the intervals valid.
 
     For a colour image `lam`, `noise_std`, `loo_error` and `risk` hold one value for each channel, and for several
     right-hand sides one for each of those. For complex values, `stderr` and `noise_std` are the root mean square of
@@ -67,11 +78,13 @@ class Result:
 
         Parameters
         ----------
-        level : the share of repeats in which the interval should hold the truth.
+        level
+            The share of repeats in which the interval should hold the truth.
 
         Returns
         -------
-        low, high : arrays like `estimate`.
+        low, high
+            Arrays like `estimate`.
         """
         half_width = normal_quantile(level) * self.stderr
         if np.iscomplexobj(self.estimate):
@@ -83,11 +96,13 @@ class Result:
 
         Parameters
         ----------
-        level : the share of repeats in which the interval should hold the truth.
+        level
+            The share of repeats in which the interval should hold the truth.
 
         Returns
         -------
-        radius : an array like `stderr`.
+        radius
+            An array like `stderr`.
         """
         if np.iscomplexobj(self.estimate):  # The squared magnitude of a complex normal error is exponential.
             return math.sqrt(-math.log1p(-probability("level", level))) * self.stderr
@@ -111,13 +126,16 @@ class Result:
 
         Parameters
         ----------
-        alpha : the error rate.
-        correction : "fdr_bh" or "fdr_by" (false discovery rate), "holm" or "bonferroni" (family-wise error), or None.
-            The family is every coefficient of the result.
+        alpha
+            The error rate.
+        correction
+            "fdr_bh" or "fdr_by" (false discovery rate), "holm" or "bonferroni" (family-wise error), or None. The family
+            is every coefficient of the result.
 
         Returns
         -------
-        significant : a boolean array like `estimate`.
+        significant
+            A boolean array like `estimate`.
         """
         one_of("correction", correction, CORRECTIONS)
         return rejected(self.pvalues, probability("alpha", alpha), correction)
@@ -127,7 +145,8 @@ class Result:
 
         Parameters
         ----------
-        path : the file to write. An existing one is replaced.
+        path
+            The file to write. An existing one is replaced.
         """
         with atomic_write(path) as stream:
             np.savez(stream, **self._stored())

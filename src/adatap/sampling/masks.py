@@ -16,13 +16,17 @@ def pixel_mask(shape: Sequence[int] | int, keep: float, *, seed: int | None = No
 
     Parameters
     ----------
-    shape : the image's.
-    keep : the share of pixels to observe, above 0 and at most 1.
-    seed : the same seed gives the same mask; None gives a new one each time.
+    shape
+        The image's.
+    keep
+        The share of pixels to observe, above 0 and at most 1.
+    seed
+        The same seed gives the same mask; None gives a new one each time.
 
     Returns
     -------
-    observed : a boolean array of that shape.
+    observed
+        A boolean array of that shape.
 
     Examples
     --------
@@ -45,14 +49,19 @@ def line_mask(shape: Sequence[int], keep: float, *, axis: int = 0, seed: int | N
 
     Parameters
     ----------
-    shape : the image's.
-    keep : the share of lines to observe, above 0 and at most 1.
-    axis : the axis whose positions are chosen: 0 for rows, 1 for columns.
-    seed : the same seed gives the same mask; None gives a new one each time.
+    shape
+        The image's.
+    keep
+        The share of lines to observe, above 0 and at most 1.
+    axis
+        The axis whose positions are chosen: 0 for rows, 1 for columns.
+    seed
+        The same seed gives the same mask; None gives a new one each time.
 
     Returns
     -------
-    observed : a boolean array of that shape.
+    observed
+        A boolean array of that shape.
 
     Examples
     --------
@@ -71,12 +80,15 @@ def probability_mask(probabilities: Any, *, seed: int | None = None) -> np.ndarr
 
     Parameters
     ----------
-    probabilities : each pixel's chance, in (0, 1]. Give the same array to `infer_image` as ``sampling``.
-    seed : the same seed gives the same mask; None gives a new one each time.
+    probabilities
+        Each pixel's chance, in (0, 1]. Give the same array to `infer_image` as ``sampling``.
+    seed
+        The same seed gives the same mask; None gives a new one each time.
 
     Returns
     -------
-    observed : a boolean array of their shape.
+    observed
+        A boolean array of their shape.
 
     Examples
     --------

@@ -66,8 +66,10 @@ class Samples:
 
     Attributes
     ----------
-    values : the channels on the first axis, then the working layout. They are 0 where missing.
-    designs, units : those of each channel.
+    values
+        The channels on the first axis, then the working layout. They are 0 where missing.
+    designs, units
+        Those of each channel.
     """
 
     values: np.ndarray

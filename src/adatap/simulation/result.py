@@ -12,13 +12,20 @@ class Band:
 
     Attributes
     ----------
-    frequencies : the range of ``max(k0, k1, ...)``, or "all".
-    coefficients : how many coefficients that is.
-    coverage, coverage_stderr : the share of intervals that held the truth, and its Monte-Carlo error.
-    bias : the mean error in the direction of the truth's sign. Negative means shrunk towards zero.
-    rms_bias : the root mean square of each coefficient's mean error, less what chance explains.
-    stated_variance, observed_variance : the mean of ``stderr**2``, and the mean variance over repeats.
-    width : the mean length of an interval.
+    frequencies
+        The range of ``max(k0, k1, ...)``, or "all".
+    coefficients
+        How many coefficients that is.
+    coverage, coverage_stderr
+        The share of intervals that held the truth, and its Monte-Carlo error.
+    bias
+        The mean error in the direction of the truth's sign. Negative means shrunk towards zero.
+    rms_bias
+        The root mean square of each coefficient's mean error, less what chance explains.
+    stated_variance, observed_variance
+        The mean of ``stderr**2``, and the mean variance over repeats.
+    width
+        The mean length of an interval.
 
     What needs a spread over repeats is NaN after a single one.
     """
@@ -40,15 +47,22 @@ class Simulation:
 
     Attributes
     ----------
-    octaves, overall : a `Band` for each octave, lowest first, and one for all coefficients.
-    truth : the DCT coefficients of the image.
-    bias, stated_variance, observed_variance : each coefficient's mean error, mean ``stderr**2``, and
-        variance over repeats.
-    tracked_estimate, tracked_stderr : a row for each repeat, a column for each coefficient in `track`.
-    repeats, seed, level, keep, noise_std : the experiment. `keep` is the mean share actually observed.
-    lam, fitted_noise_std, loo_error : means over repeats and channels. `lam` is None without a LASSO.
-    restored_rmse : the root mean square error of the restored images.
-    warnings : each kind of warning that came up, with the number of repeats that gave it.
+    octaves, overall
+        A `Band` for each octave, lowest first, and one for all coefficients.
+    truth
+        The DCT coefficients of the image.
+    bias, stated_variance, observed_variance
+        Each coefficient's mean error, mean ``stderr**2``, and variance over repeats.
+    tracked_estimate, tracked_stderr
+        A row for each repeat, a column for each coefficient in `track`.
+    repeats, seed, level, keep, noise_std
+        The experiment. `keep` is the mean share actually observed.
+    lam, fitted_noise_std, loo_error
+        Means over repeats and channels. `lam` is None without a LASSO.
+    restored_rmse
+        The root mean square error of the restored images.
+    warnings
+        Each kind of warning that came up, with the number of repeats that gave it.
     """
 
     octaves: tuple[Band, ...]

@@ -54,27 +54,42 @@ def simulate(
 
     Parameters
     ----------
-    image : a complete image, which is taken as the truth.
-    keep : the share of pixels or lines observed; 0.5 by default.
-    noise_power, noise_std : the Gaussian noise to add, as its variance over the image's mean square (0.01 by
-        default) or in the image's own units.
-    repeats, seed : a seed gives the same result on any number of threads or workers.
-    level : the intervals' level.
-    sampling : "pixels", "rows", "columns", or an array of inclusion probabilities in place of `keep`.
-    observed : a mask of your own, in place of `keep`. Each repeat shifts it, wrapping round the edges, and flips it.
-        It is analysed as ``infer_image`` would by default, or as fixed with ``sampling="fixed"``.
-    estimate_noise : whether each repeat must estimate the noise level, instead of being told it.
-    channel_axis, lam, shrinkage, calibrate, solver, backend : as in `infer_image`. Channels share a mask.
-    predictor : as in `infer_image`. Compare inpainters by the widths of their intervals. Repeats run on several
-        threads at once, so give ``threads=1`` if it is not thread-safe.
-    track : the indices of coefficients whose estimate and standard error are kept from every repeat.
-    threads : the total on this machine (all cores by default), or for each task on a cluster (one).
-    client, scheduler : a ``distributed.Client``, or a scheduler's address, to run on.
-    progress : called with the fraction done.
+    image
+        A complete image, which is taken as the truth.
+    keep
+        The share of pixels or lines observed; 0.5 by default.
+    noise_power, noise_std
+        The Gaussian noise to add, as its variance over the image's mean square (0.01 by default) or in the image's own
+        units.
+    repeats, seed
+        A seed gives the same result on any number of threads or workers.
+    level
+        The intervals' level.
+    sampling
+        "pixels", "rows", "columns", or an array of inclusion probabilities in place of `keep`.
+    observed
+        A mask of your own, in place of `keep`. Each repeat shifts it, wrapping round the edges, and flips it. It is
+        analysed as ``infer_image`` would by default, or as fixed with ``sampling="fixed"``.
+    estimate_noise
+        Whether each repeat must estimate the noise level, instead of being told it.
+    channel_axis, lam, shrinkage, calibrate, solver, backend
+        As in `infer_image`. Channels share a mask.
+    predictor
+        As in `infer_image`. Compare inpainters by the widths of their intervals. Repeats run on several threads at
+        once, so give ``threads=1`` if it is not thread-safe.
+    track
+        The indices of coefficients whose estimate and standard error are kept from every repeat.
+    threads
+        The total on this machine (all cores by default), or for each task on a cluster (one).
+    client, scheduler
+        A ``distributed.Client``, or a scheduler's address, to run on.
+    progress
+        Called with the fraction done.
 
     Returns
     -------
-    study : a `Simulation`, with the coverage, bias and width in each octave. Print it for a table.
+    study
+        A `Simulation`, with the coverage, bias and width in each octave. Print it for a table.
 
     Examples
     --------

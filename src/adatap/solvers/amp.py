@@ -32,8 +32,10 @@ class AmpFit(Fit):
 
     Attributes
     ----------
-    risks : the estimated mean squared error after each iteration, for a design of independent entries.
-    diverged : whether AMP failed. Then `coef` comes from the solver named in `solver`, and `risks` is empty.
+    risks
+        The estimated mean squared error after each iteration, for a design of independent entries.
+    diverged
+        Whether AMP failed. Then `coef` comes from the solver named in `solver`, and `risks` is empty.
     """
 
     risks: np.ndarray = field(repr=False)

@@ -19,11 +19,16 @@ class Fit:
 
     Attributes
     ----------
-    coef : the solution; inactive coefficients are exactly 0. It has a column for each of several right-hand sides.
-    lam : the penalty that `coef` solves for, or one for each of its columns.
-    converged : False if the solver stopped short of its tolerance.
-    iterations : iterations run, those before a fall-back included.
-    solver : the solver that produced `coef`.
+    coef
+        The solution; inactive coefficients are exactly 0. It has a column for each of several right-hand sides.
+    lam
+        The penalty that `coef` solves for, or one for each of its columns.
+    converged
+        False if the solver stopped short of its tolerance.
+    iterations
+        Iterations run, those before a fall-back included.
+    solver
+        The solver that produced `coef`.
     """
 
     coef: np.ndarray = field(repr=False)

@@ -36,22 +36,30 @@ def lasso(
 
     Parameters
     ----------
-    A, y : as for `infer`: real or complex, and with a column of `y` for each of several right-hand sides.
-    lam : the penalty; scikit-learn's ``alpha`` times the number of measurements. Each column may have its own.
-    solver : "cd" (coordinate descent, which forms the matrix), "fista" (any operator), "vamp" (orthonormal
-        rows) or "amp" (independent entries; the fit also has `risks`, its estimated error at each iteration).
-        "auto" takes "cd" for a real array, "vamp" for an operator with orthonormal rows, and else "fista".
-    tol : the distance from the exact solution to stop at, in standard errors, so that units do not matter.
-    max_iter : the most iterations to run; 20,000 by default.
-    stop : "risk" ends AMP early, once its risk estimate moves by less than the fraction `tol` (try 0.01).
+    A, y
+        As for `infer`: real or complex, and with a column of `y` for each of several right-hand sides.
+    lam
+        The penalty; scikit-learn's ``alpha`` times the number of measurements. Each column may have its own.
+    solver
+        "cd" (coordinate descent, which forms the matrix), "fista" (any operator), "vamp" (orthonormal rows) or "amp"
+        (independent entries; the fit also has `risks`, its estimated error at each iteration). "auto" takes "cd" for a
+        real array, "vamp" for an operator with orthonormal rows, and else "fista".
+    tol
+        The distance from the exact solution to stop at, in standard errors, so that units do not matter.
+    max_iter
+        The most iterations to run; 20,000 by default.
+    stop
+        "risk" ends AMP early, once its risk estimate moves by less than the fraction `tol` (try 0.01).
 
     Returns
     -------
-    Fit : the solution `coef`, and how the solver fared.
+    Fit
+        The solution `coef`, and how the solver fared.
 
     Warns
     -----
-    ConvergenceWarning : at `max_iter`, and when AMP diverges and another solver takes over.
+    ConvergenceWarning
+        At `max_iter`, and when AMP diverges and another solver takes over.
 
     Examples
     --------

@@ -21,10 +21,14 @@ class StateEvolution:
 
     Attributes
     ----------
-    lam, threshold : the penalty, and the matching soft threshold in standard errors (Bayati et al.'s alpha).
-    stderr : the standard error of the debiased coefficients (their tau).
-    risk, active_fraction : the solution's mean squared error, and its fraction of non-zeros.
-    risks : the mean squared error after each AMP iteration.
+    lam, threshold
+        The penalty, and the matching soft threshold in standard errors (Bayati et al.'s alpha).
+    stderr
+        The standard error of the debiased coefficients (their tau).
+    risk, active_fraction
+        The solution's mean squared error, and its fraction of non-zeros.
+    risks
+        The mean squared error after each AMP iteration.
     """
 
     lam: float
@@ -48,15 +52,21 @@ def state_evolution(
 
     Parameters
     ----------
-    signal : the true coefficients, or a sample from their distribution, zeros included.
-    sampling_rate : M / N.
-    noise_std : the noise level of each measurement.
-    lam, threshold : the penalty, or the soft threshold in standard errors. The result holds both.
-    column_norm : the length of a column of the matrix: ``sqrt(M)`` times an entry's standard deviation.
+    signal
+        The true coefficients, or a sample from their distribution, zeros included.
+    sampling_rate
+        M / N.
+    noise_std
+        The noise level of each measurement.
+    lam, threshold
+        The penalty, or the soft threshold in standard errors. The result holds both.
+    column_norm
+        The length of a column of the matrix: ``sqrt(M)`` times an entry's standard deviation.
 
     Returns
     -------
-    prediction : with ``lam``, ``threshold``, the debiased coefficients' ``stderr``, the solution's ``risk`` and
+    prediction
+        With ``lam``, ``threshold``, the debiased coefficients' ``stderr``, the solution's ``risk`` and
         ``active_fraction``, and the ``risks`` after each iteration of AMP.
 
     References

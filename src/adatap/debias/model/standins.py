@@ -24,8 +24,10 @@ class Model:
 
     Attributes
     ----------
-    recording : the observed pixels as they are, and the best fill of the rest.
-    spectrum, levels, unevenness : from `fit_spectrum` and `local_levels`.
+    recording
+        The observed pixels as they are, and the best fill of the rest.
+    spectrum, levels, unevenness
+        From `fit_spectrum` and `local_levels`.
     """
 
     gaps: Gaps

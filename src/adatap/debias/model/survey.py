@@ -59,14 +59,22 @@ class Survey:
 
     Attributes
     ----------
-    gain : the share of each of the recording's coefficients that the fill keeps.
-    coefficient_variance : what the gaps add to the variance of the fill's coefficient over its gain.
-    pixel_variance : the mean squared error of the restored picture about the noise-free one.
-    recorded_variance : the same about the recording, at the missing pixels.
-    fill_errors : each stand-in's fill less its recording, at the missing pixels.
-    emphasis : the factor for `fill_errors` at each missing pixel. The two variances of pixels have it already.
-    freedom : the degrees of freedom of the total power that the gaps hide.
-    steps : the most that any stand-in's fill took.
+    gain
+        The share of each of the recording's coefficients that the fill keeps.
+    coefficient_variance
+        What the gaps add to the variance of the fill's coefficient over its gain.
+    pixel_variance
+        The mean squared error of the restored picture about the noise-free one.
+    recorded_variance
+        The same about the recording, at the missing pixels.
+    fill_errors
+        Each stand-in's fill less its recording, at the missing pixels.
+    emphasis
+        The factor for `fill_errors` at each missing pixel. The two variances of pixels have it already.
+    freedom
+        The degrees of freedom of the total power that the gaps hide.
+    steps
+        The most that any stand-in's fill took.
     """
 
     gain: np.ndarray

@@ -13,14 +13,22 @@ class Surroundings(NamedTuple):
 
     Attributes
     ----------
-    edges : how often a line passes between the value and another.
-    jump : the median size of that change.
-    roughness : the median size of the change after it, between two other values, where there is one.
-    run : the mean number of pixels of the value in a row.
-    clumping : that number, over what it would be if those pixels had been picked at random.
-    repeats : the share of the other pixels that equal the next of them.
-    change : the median change between the other pixels, where there is one.
-    plain : the share of the other pixels that lie in a flat area or touch one.
+    edges
+        How often a line passes between the value and another.
+    jump
+        The median size of that change.
+    roughness
+        The median size of the change after it, between two other values, where there is one.
+    run
+        The mean number of pixels of the value in a row.
+    clumping
+        That number, over what it would be if those pixels had been picked at random.
+    repeats
+        The share of the other pixels that equal the next of them.
+    change
+        The median change between the other pixels, where there is one.
+    plain
+        The share of the other pixels that lie in a flat area or touch one.
     """
 
     edges: int = 0

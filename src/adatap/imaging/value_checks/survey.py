@@ -24,13 +24,20 @@ class Survey:
 
     Attributes
     ----------
-    sample : observed values, in which those next to each other are mostly neighbours in the image.
-    levels : the different values seen, rising. The first and last are the true extremes.
-    seen : how many pixels were seen at each level.
-    counts : how many observed pixels there are at each level: exact in the tails, otherwise estimated.
-    median, bulk : the sample's median, and the range of its middle 80%.
-    step : the usual distance from one level to the next.
-    grain : the smallest change that means anything: `step`, or one level of an 8-bit picture of the same range.
+    sample
+        Observed values, in which those next to each other are mostly neighbours in the image.
+    levels
+        The different values seen, rising. The first and last are the true extremes.
+    seen
+        How many pixels were seen at each level.
+    counts
+        How many observed pixels there are at each level: exact in the tails, otherwise estimated.
+    median, bulk
+        The sample's median, and the range of its middle 80%.
+    step
+        The usual distance from one level to the next.
+    grain
+        The smallest change that means anything: `step`, or one level of an 8-bit picture of the same range.
     """
 
     def __init__(self, pixels: np.ndarray, observed: np.ndarray, count: int) -> None:

@@ -13,9 +13,12 @@ class Stored:
 
     Attributes
     ----------
-    coil_axis : where the format puts the coils; None if it does not say, or if there is one coil.
-    noise : a scan of noise alone, as ``(coils, samples)``.
-    calibration : like `values`, a separate scan of the centre for the coil maps.
+    coil_axis
+        Where the format puts the coils; None if it does not say, or if there is one coil.
+    noise
+        A scan of noise alone, as ``(coils, samples)``.
+    calibration
+        Like `values`, a separate scan of the centre for the coil maps.
     """
 
     values: np.ndarray

@@ -44,10 +44,14 @@ class LargeResult:
 
     Attributes
     ----------
-    estimate, stderr : the whole image's DCT coefficients, and their standard errors. A fixed mask gives none.
-    restored, observed, residuals, pixel_stderr : as in `ImageResult`.
-    path : the store. ``path / "restored"`` is an OME-Zarr image with a pyramid.
-    client : the ``distributed.Client`` on which the methods run, or None for this machine. It may be set.
+    estimate, stderr
+        The whole image's DCT coefficients, and their standard errors. A fixed mask gives none.
+    restored, observed, residuals, pixel_stderr
+        As in `ImageResult`.
+    path
+        The store. ``path / "restored"`` is an OME-Zarr image with a pyramid.
+    client
+        The ``distributed.Client`` on which the methods run, or None for this machine. It may be set.
 
     `guarantee`, `rests_on`, `sampling`, `channel_axis`, `noise_std`, `loo_error`, `risk`, `lam`, `shrinkage`,
     `calibrated`, `converged`, `warnings` and `notes` are as in `ImageResult`, pooled over the tiles.

@@ -19,11 +19,16 @@ class FourierResult(Result):
 
     Attributes
     ----------
-    restored : the sharp reconstruction. Look at it, but measure with `estimate`.
-    shrunk : `restored` without any frequencies that could never be sampled.
-    observed, probabilities : the mask, and each sample's chance of being in it, as given or estimated.
-    sampling : what was drawn, such as "points", "lines", "evenly spaced lines" or "increments"; or "complete".
-    shrinkage : what made `restored`: "wavelets", "peaks", or "predictor" for a user's function.
+    restored
+        The sharp reconstruction. Look at it, but measure with `estimate`.
+    shrunk
+        `restored` without any frequencies that could never be sampled.
+    observed, probabilities
+        The mask, and each sample's chance of being in it, as given or estimated.
+    sampling
+        What was drawn, such as "points", "lines", "evenly spaced lines" or "increments"; or "complete".
+    shrinkage
+        What made `restored`: "wavelets", "peaks", or "predictor" for a user's function.
     """
 
     restored: np.ndarray
@@ -57,11 +62,13 @@ class FourierResult(Result):
 
         Parameters
         ----------
-        level : the probability that an interval holds the true magnitude.
+        level
+            The probability that an interval holds the true magnitude.
 
         Returns
         -------
-        low, high : real arrays like `estimate`.
+        low, high
+            Real arrays like `estimate`.
         """
         return magnitude_interval(self.estimate, self.stderr, level)
 
@@ -70,12 +77,14 @@ class FourierResult(Result):
 
         Parameters
         ----------
-        weights : real or complex, like `estimate`. They must not be derived from these same noisy data.
+        weights
+            Real or complex, like `estimate`. They must not be derived from these same noisy data.
 
         Returns
         -------
-        estimate, stderr : of ``sum(weights * truth)``. The 95% interval is the disc of radius 1.73 `stderr`; for the
-            real part alone it reaches 1.39 `stderr` to each side.
+        estimate, stderr
+            Of ``sum(weights * truth)``. The 95% interval is the disc of radius 1.73 `stderr`; for the real part alone
+            it reaches 1.39 `stderr` to each side.
         """
         array, marked = unpack("weights", weights)
         if array.shape != self.estimate.shape or marked is not None or not np.isfinite(array).all():
@@ -92,11 +101,13 @@ class FourierResult(Result):
 
         Parameters
         ----------
-        labels : whole numbers like `estimate`; 0 is the background. A boolean array is one region.
+        labels
+            Whole numbers like `estimate`; 0 is the background. A boolean array is one region.
 
         Returns
         -------
-        table : a dictionary of arrays with a row for each region: "label", "area", "mean", "mean_stderr", "sum" and
+        table
+            A dictionary of arrays with a row for each region: "label", "area", "mean", "mean_stderr", "sum" and
             "sum_stderr".
         """
         names, index = checked_labels(labels, self.estimate.shape, None)

@@ -16,10 +16,14 @@ class FidResult(FourierResult):
 
     Attributes
     ----------
-    stderr : the root mean square of each point's complex error. Its interval is the disc of `radius(level)`.
-    restored : the spectrum from iterative thresholding. It is cleaner to look at, and its peaks are too low.
-    observed, probabilities, window : for each increment, whether it was measured, its chance of that, and its weight.
-    axis : the axis that was transformed.
+    stderr
+        The root mean square of each point's complex error. Its interval is the disc of `radius(level)`.
+    restored
+        The spectrum from iterative thresholding. It is cleaner to look at, and its peaks are too low.
+    observed, probabilities, window
+        For each increment, whether it was measured, its chance of that, and its weight.
+    axis
+        The axis that was transformed.
     """
 
     _KIND: ClassVar[str] = "fid"

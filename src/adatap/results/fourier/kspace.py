@@ -18,13 +18,20 @@ class KspaceResult(FourierResult):
 
     Attributes
     ----------
-    stderr : the root mean square of each pixel's complex error. Its interval is the disc of `radius(level)`.
-    restored : the sharp reconstruction, or your predictor's. Look at it, but measure with `estimate`.
-    sensitivities : like the k-space. The target is the sum over `coil_axis` of their conjugate times the coil images.
-    observed, probabilities : the mask, and each location's chance of being in it, as given or estimated.
-    sampling : "points", "lines", "evenly spaced lines", "evenly spaced points" or "complete".
-    method : "held-out", or "sense" for evenly spaced lines that the coils can unfold.
-    g_factor : for "sense", by how much unfolding multiplies each pixel's noise; otherwise None.
+    stderr
+        The root mean square of each pixel's complex error. Its interval is the disc of `radius(level)`.
+    restored
+        The sharp reconstruction, or your predictor's. Look at it, but measure with `estimate`.
+    sensitivities
+        Like the k-space. The target is the sum over `coil_axis` of their conjugate times the coil images.
+    observed, probabilities
+        The mask, and each location's chance of being in it, as given or estimated.
+    sampling
+        "points", "lines", "evenly spaced lines", "evenly spaced points" or "complete".
+    method
+        "held-out", or "sense" for evenly spaced lines that the coils can unfold.
+    g_factor
+        For "sense", by how much unfolding multiplies each pixel's noise; otherwise None.
     """
 
     _KIND: ClassVar[str] = "kspace"
