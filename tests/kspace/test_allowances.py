@@ -56,3 +56,18 @@ def test_sense_is_no_wider_than_its_g_factor_says_if_the_object_fits():
     ratio = result.stderr / (0.02 * result.g_factor / np.sqrt(result.observed.mean()))
     assert ratio.min() > 0.999
     assert ratio.mean() < 1.02
+
+
+@pytest.mark.parametrize(("correlation", "dead"), [(0, 0), (0.4, 0), (0, 2)])
+def test_sense_finds_weak_noise_beneath_the_signal_of_the_outermost_lines(correlation, dead):
+    maps, covariance = scans.coil_maps((96, 80), 6), 0.004**2 * (correlation + (1 - correlation) * np.eye(6))
+    clean = scans.to_kspace(scans.head((96, 80)) * maps)
+    noise = np.tensordot(
+        np.linalg.cholesky(covariance), scans.complex_noise(clean.shape, 1, np.random.default_rng(0)), 1
+    )
+    data = (clean + noise) * scans.even_lines(96, 4, 16)[:, None]
+    clean, data, maps = (np.pad(each, [(0, dead), (0, 0), (0, 0)]) for each in (clean, data, maps))
+    result = adatap.infer_kspace(data, coil_axis=0, sensitivities=maps)
+    z = np.abs(result.estimate - scans.target(clean, result)) / result.stderr
+    assert np.mean(z**2) == pytest.approx(1, abs=0.1)
+    assert result.noise_std == pytest.approx(0.004 * np.sqrt(6 / (6 + dead)), rel=0.1)

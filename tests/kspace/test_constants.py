@@ -3,6 +3,7 @@
 import fourier_scans as scans
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from adatap import InputError, ValidityWarning, infer_kspace
 from adatap.kspace.scan import checked_scan
@@ -36,6 +37,13 @@ def test_the_choice_of_thresholds_and_coils_keeps_errors_small(coils, noise_std,
 def test_a_smooth_image_without_noise_takes_few_steps():
     blob = np.exp(-40 * np.hypot(*scans.coordinates(SHAPE)) ** 2)
     assert infer_kspace(scans.to_kspace(blob), observed=POINTS, noise_std=0).iterations < 60
+
+
+def test_extra_steps_narrow_the_intervals_of_a_scan_with_little_noise():
+    shape = (128, 128)
+    clean = scans.to_kspace(gaussian_filter(scans.head(shape), 1) * scans.coil_maps(shape, 4))
+    result = infer_kspace(clean * scans.drawn(scans.density(shape, 4, 16), 0), coil_axis=0, noise_std=0)
+    assert result.stderr.mean() < 0.009 * np.abs(scans.target(clean, result)).mean()
 
 
 def test_maps_are_closer_to_the_coils_than_low_resolution_images_are():

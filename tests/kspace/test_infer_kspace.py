@@ -229,8 +229,8 @@ def test_evenly_spaced_lines_are_unfolded(length, factor, noise_std, target):
     data = both[1] * scans.even_lines(length, factor, 0)[:, None]
     result = infer_kspace(data, coil_axis=0, sensitivities=maps, noise_std=noise_std)
     assert (result.sampling, result.guarantee) == ("evenly spaced lines", "model")
-    # Unless the noise is given, its correlations are read from samples that hold some signal, and it errs wide.
-    least = 0.92 if noise_std else 0.6
+    # For the full recording, the noise's correlations are read from samples that hold some signal, and it errs wide.
+    least = {NOISE: 0.92, None: 0.88, 0: 0.6}[noise_std]
     assert least < squared_z(result, both[target]).mean() < 1.08
     labels = np.arange(length)[:, None] // 5 * 10 + np.arange(40) // 4
     table, truth = result.measure_regions(labels), scans.target(both[target], result)

@@ -13,6 +13,7 @@ import scipy.fft
 from scipy.linalg import circulant, lapack
 from scipy.ndimage import uniform_filter, uniform_filter1d
 
+from adatap.kspace.sense_noise import misfit_covariance
 from adatap.noise.coils import outer_covariance, whitening
 from adatap.sampling.fourier.design import FourierDesign
 from adatap.transforms.coils import CoilFourier
@@ -63,12 +64,16 @@ def unfolded(
     *_, length, coils = values.shape
     # What could never be sampled is 0 in the target too, so it counts as measured.
     shown = design.working(design.draws | (design.chances == 0)).reshape(-1)
-    spare = np.count_nonzero(design.draws) * coils - np.count_nonzero(design.chances)
+    by_column = values.reshape(-1, length, coils)
+    live = np.count_nonzero(by_column.any((0, 1)))  # A dead coil gives no equations.
+    spare = int(np.count_nonzero(design.draws) * live - np.count_nonzero(design.chances))
     if design.draws.ndim > 1 or spare < (_SPARE - 1) * length:
         return None
     of_recording = noise is not None and not noise.any()
     outermost = outer_covariance(values, design)
     covariance = noise if noise is not None and noise.any() else outermost
+    if noise is None:
+        covariance = misfit_covariance(by_column, maps.reshape(by_column.shape), shown, outermost)
     whitener = whitening(covariance)
     white, white_maps = (array.reshape(-1, length, coils) @ whitener for array in (values, maps))
     white_weights = weights.reshape(white.shape) @ np.linalg.inv(whitener).conj().T
