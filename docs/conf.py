@@ -11,6 +11,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "nu
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
 html_theme, html_title = "furo", "adatap"
+html_static_path, html_css_files = ["_static"], ["narrow.css"]
 default_role = "code"
 myst_heading_anchors = 3
 

@@ -4,8 +4,10 @@ from functools import partial
 
 import numpy as np
 import pytest
+import tifffile
 from large_scenes import field, recorded
 
+import adatap
 from adatap import InputError, infer_large, load
 from adatap.errors import silenced
 from adatap.io.windows import FileArray
@@ -77,3 +79,14 @@ def test_errors_are_found_at_the_edge_of_a_blank_plane(tmp_path):
     fits.HDUList([fits.PrimaryHDU(PIXELS), fits.ImageHDU(errors, name="ERR")]).writeto(tmp_path / "a.fits")
     found = FileArray.open(tmp_path / "a.fits").errors
     np.testing.assert_array_equal(found[0:150, 0:20], errors[:, :20])
+
+
+def test_a_saturated_colour_in_one_part_is_not_taken_for_missing(tmp_path):
+    generator = np.random.default_rng(0)
+    pixels = generator.integers(1, 255, (128, 128, 3), np.uint8)
+    pixels[32:][generator.random((96, 128)) < 0.5] = 0
+    pixels[:32, :, 2][generator.random((32, 128)) < 0.6] = 0  # Alone, this part looks like a mask for each channel.
+    tifffile.imwrite(tmp_path / "a.tif", pixels, tile=(16, 16))
+    part = FileArray.open(tmp_path / "a.tif", missing_values=(0,))[slice(0, 32), slice(0, 128), slice(0, 3)]
+    assert adatap.read_image(tmp_path / "a.tif", missing_values=0).observed[:32].all()
+    assert not np.ma.is_masked(part)

@@ -81,6 +81,12 @@ def infer_files(
 
     Parameters
     ----------
+    images
+        A file, a folder, or a list of them.
+    output
+        The folder to write to.
+    max_pixels
+        A larger image is refused before it is decoded. None lifts the limit.
     observed, missing
         A mask file, white where pixels were measured, or where they were not.
     missing_values

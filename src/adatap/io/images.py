@@ -101,8 +101,13 @@ def _numbers(values: float | Iterable[float] | None) -> list[float]:
     return [value.item() if isinstance(value, np.generic) else value for value in listed]
 
 
-def missing_samples(raster: Raster, values: list[float]) -> tuple[np.ndarray | None, list[str]]:
-    """Where samples are missing, without the channel axis if the channels agree; and notes."""
+def missing_samples(
+    raster: Raster, values: list[float], separate: list[float] | None = None
+) -> tuple[np.ndarray | None, list[str]]:
+    """Where samples are missing, without the channel axis if the channels agree; and notes.
+
+    For a part of an image, `separate` has those `values` that `matched_separately` holds for in the whole.
+    """
     samples, marks, notes = raster.samples, [], []
     if samples.dtype.kind == "f":
         marks.append(np.isnan(samples))
@@ -114,7 +119,7 @@ def missing_samples(raster: Raster, values: list[float]) -> tuple[np.ndarray | N
     if raster.missing is not None:
         marks.append(raster.missing)
     for value in dict.fromkeys(value for value in values if not math.isnan(value)):
-        found, note = _marked_by(samples, value)
+        found, note = _marked_by(samples, value, None if separate is None else value in separate)
         marks.append(found)
         notes += [note] if note else []
     missing = None
@@ -124,28 +129,31 @@ def missing_samples(raster: Raster, values: list[float]) -> tuple[np.ndarray | N
     return missing[..., 0] if missing is not None and is_grey(missing) else missing, notes
 
 
-def _marked_by(samples: np.ndarray, value: float) -> tuple[np.ndarray, str | None]:
-    """The samples that `value` marks as missing.
+def matched_separately(found: np.ndarray) -> bool:
+    """Whether the channels have their own masks, given the samples of a colour picture `found` to have a missing value.
 
-    In a colour picture, 0 or 255 in one channel is usually a saturated colour, and only a pixel that has the
-    value in every channel is missing. If it is common in single samples, and the channels share it no more
-    than chance would have it, they have their own masks.
+    0 or 255 in one channel is usually a saturated colour, and only a pixel that has the value in every channel is
+    missing. But not if it is common in single samples, and the channels share it no more than chance would have it.
     """
+    pixels = found.size // found.shape[-1]
+    whole, touched = np.count_nonzero(found.all(axis=-1)), np.count_nonzero(found.any(axis=-1))
+    shares = [np.count_nonzero(channel) / pixels for channel in np.moveaxis(found, -1, 0)]
+    by_chance = math.prod(shares) * pixels
+    unrelated = max(shares) < 1 and whole <= by_chance + 5 * math.sqrt(by_chance)
+    return bool(unrelated and touched - whole > min(whole, pixels - touched))
+
+
+def _marked_by(samples: np.ndarray, value: float, separately: bool | None) -> tuple[np.ndarray, str | None]:
+    """The samples that `value` marks as missing, and perhaps a note."""
     found = equal(samples, value)
     if not found.any():
         return found, f"No pixel has the missing value {value:g}."
     if samples.shape[-1] == 1 or samples.dtype.kind != "u":
         return found, None
     everywhere = np.asarray(found.all(axis=-1, keepdims=True))
-    whole, touched = np.count_nonzero(everywhere), np.count_nonzero(found.any(axis=-1))
-    if touched == whole:
+    partly = np.count_nonzero(found.any(axis=-1)) - np.count_nonzero(everywhere)
+    if not partly:
         return everywhere, None
-    shares = [np.count_nonzero(channel) / everywhere.size for channel in np.moveaxis(found, -1, 0)]
-    by_chance = math.prod(shares) * everywhere.size
-    unrelated = max(shares) < 1 and whole <= by_chance + 5 * math.sqrt(by_chance)
-    if unrelated and touched - whole > min(whole, everywhere.size - touched):
+    if matched_separately(found) if separately is None else separately:
         return found, f"The missing value {value:g} was matched in each channel separately."
-    return (
-        everywhere,
-        f"{touched - whole:,} pixels have the value {value:g} in only some channels; they count as observed.",
-    )
+    return everywhere, f"{partly:,} pixels have the value {value:g} in only some channels; they count as observed."

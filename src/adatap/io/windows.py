@@ -17,11 +17,11 @@ from adatap.io.axes import spacing_of
 from adatap.io.decoding import FilePath, opened, read_raster, require_one_array
 from adatap.io.formats.arrays import Index, StoredArray, arranged
 from adatap.io.formats.quality import IS_EMPTY, NOISE_PLURALS, flagged, standard_deviation
-from adatap.io.formats.raster import Raster, stored_samples
+from adatap.io.formats.raster import Raster, equal, stored_samples
 from adatap.io.formats.signatures import identify, is_zarr
 from adatap.io.formats.source import Request, Source
 from adatap.io.formats.windowed import Windowed, stored_chunk
-from adatap.io.images import LOSSY_NOTE, missing_samples
+from adatap.io.images import LOSSY_NOTE, matched_separately, missing_samples
 from adatap.io.masks import read_mask_with_notes
 from adatap.io.picture import Header
 
@@ -29,6 +29,7 @@ from adatap.io.picture import Header
 READ_IN_PARTS = ("tiff", "npy", "fits", "hdf5", "zarr", "mrc")
 #: The side of the window that shows what a file holds, and the pixels in one that is searched for errors.
 _PROBE, _SEARCHED = 16, 1 << 20
+_ALONG = 6  # The windows of a sample, along each axis.
 _WINDOWED = "a TIFF of tiles or strips, FITS, HDF5, Zarr, MRC or .npy"
 
 
@@ -47,6 +48,8 @@ class FileArray:
     chunks: tuple[int, ...]
     kind: str = "image"
     missing_values: tuple[float, ...] = ()
+    #: Those of them that mark single channels. It is decided once, so that all parts are read alike.
+    separate: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
     has_errors: bool = False
     weighted: bool = False
@@ -60,16 +63,20 @@ class FileArray:
         request = Request(**{"role": "mask" if kind == "mask" else "image", **asked})
         with _windowed(path, request) as (header, reader):
             corner = None if reader is None else _telling_part(reader, header)
+            wanted = len(missing_values) > 0 and header.channel_axis is not None
+            sample = _spread_sample(reader, header) if reader and wanted else None
         whole = None
         if reader is None or corner is None:
             corner = whole = _decoded(path, request, kind)
+            sample = whole.samples
             size, channels = whole.samples.shape[:-1], whole.samples.shape[-1]
             shape, axis = (size, None) if channels == 1 else (whole.samples.shape, len(size))
             header = replace(header, shape=shape, channel_axis=axis, dtype=whole.samples.dtype)
         chunk = reader.chunk if reader else (1,) * len(_size(header))
         notes = (*(reader.notes if reader else corner.notes), *[LOSSY_NOTE] * corner.lossy)
         spacing = spacing_of(reader.axes if reader else corner.origin.axes)
-        facts = tuple(missing_values), notes, corner.noise_std is not None, corner.origin.weighted, *spacing
+        separate = tuple(v for v in missing_values if sample is not None and matched_separately(equal(sample, v)))
+        facts = tuple(missing_values), separate, notes, corner.noise_std is not None, corner.origin.weighted, *spacing
         return cls(Path(path).absolute(), request, header, (*chunk, *header.shape[len(chunk) :]), kind, *facts, whole)
 
     @property
@@ -114,7 +121,7 @@ class FileArray:
         if self.kind == "errors":
             return np.full(part.samples.shape, np.inf) if part.noise_std is None else part.noise_std, None
         if self.kind == "image":
-            missing, _ = missing_samples(part, list(self.missing_values))
+            missing, _ = missing_samples(part, list(self.missing_values), list(self.separate))
             return part.samples, None if missing is None else missing.reshape(*part.samples.shape[:-1], -1)
         if self.kind in NOISE_PLURALS:
             return standard_deviation(part.samples, self.kind), part.missing  # type: ignore[arg-type]
@@ -143,6 +150,19 @@ def _telling_part(reader: Windowed, header: Header) -> Raster:
         parts = (window(starts, side) for starts in itertools.product(*(range(0, n, side) for n in size)))
         return next((each for each in parts if each.noise_std is not None), part)
     return part
+
+
+def _spread_sample(reader: Windowed, header: Header) -> np.ndarray:
+    """Samples by channel, from windows on a grid over the whole image."""
+    size = _size(header)
+    side = round(_SEARCHED ** (1 / len(size)) / _ALONG)
+    starts = [range(0, n, max(side, -(-n // _ALONG))) for n in size]
+    boxes = (
+        tuple(slice(start, min(start + side, n)) for start, n in zip(corner, size, strict=True))
+        for corner in itertools.product(*starts)
+    )
+    parts = [reader.read(box).samples for box in boxes]
+    return np.concatenate([part.reshape(-1, part.shape[-1]) for part in parts])
 
 
 def _decoded(path: FilePath, request: Request, kind: str) -> Raster:
