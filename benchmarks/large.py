@@ -143,17 +143,24 @@ def workers(folder, megapixels, options):
     from distributed import Client, LocalCluster
 
     write_input(folder, megapixels, options.noise)
-    times, results = [], []
-    for count in (1, 2):
-        local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    times = {1: [], 2: []}
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    for count in (1, 2) * options.repeats:
+        shutil.rmtree(folder / f"store{count}", ignore_errors=True)
         with LocalCluster(count, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
-            times.append(time_large(folder, options.memory_limit, client)[0])
-        results.append(adatap.load((folder / "store").rename(folder / f"store{count}")))
-        print(f"{count} worker(s): {times[-1]:.1f} s")
+            seconds, _, stages, _ = time_large(folder, options.memory_limit, client)
+        times[count].append(seconds)
+        (folder / "store").rename(folder / f"store{count}")
+        by_stage = ", ".join(f"{name.strip()} {spent[0]:.1f}" for name, spent in stages.items())
+        print(f"{count} worker(s): {seconds:.1f} s ({by_stage})")
+    results, ratio = (
+        [adatap.load(folder / f"store{count}") for count in times],
+        np.median(times[1]) / np.median(times[2]),
+    )
     same = all(
         (getattr(results[0], n) == getattr(results[1], n)).all().compute() for n in ("estimate", "stderr", "restored")
     )
-    print(f"Two are {times[0] / times[1]:.2f} times as fast. The results are {'identical' if same else 'DIFFERENT'}")
+    print(f"Two are {ratio:.2f} times as fast. The results are {'identical' if same else 'DIFFERENT'}")
 
 
 def main():
@@ -162,6 +169,7 @@ def main():
     parser.add_argument("megapixels", type=float, nargs="+")
     parser.add_argument("--memory-limit", default="1.5GB")
     parser.add_argument("--noise", type=float, help="its standard deviation; by default the demo's, about 12")
+    parser.add_argument("--repeats", type=int, default=3, help="of each run of `workers`")
     parser.add_argument("--folder", help="where the temporary folder goes")
     options, found = parser.parse_args(), []
     for megapixels in options.megapixels:
