@@ -147,7 +147,7 @@ def workers(folder, megapixels, options):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     for count in (1, 2) * options.repeats:
         shutil.rmtree(folder / f"store{count}", ignore_errors=True)
-        with LocalCluster(count, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
+        with LocalCluster(n_workers=count, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
             seconds, _, stages, _ = time_large(folder, options.memory_limit, client)
         times[count].append(seconds)
         (folder / "store").rename(folder / f"store{count}")
