@@ -24,7 +24,7 @@ from adatap.errors import silenced
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
-from fixed_masks import FAMILIES, apertures_held, blobs, placed, scores  # noqa: E402
+from mask_families import FAMILIES, apertures_held, blobs, placed, scores  # noqa: E402
 
 FILES = {
     "kodim05": "photos/kodak/kodim05.png",

@@ -26,7 +26,7 @@ from adatap.errors import silenced
 from adatap.predictors.local.advice import local_advice
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from fixed_masks import FAMILIES
+from mask_families import FAMILIES
 
 CLEAN = list(itertools.product(("camera", "astronaut"), (0.25, 0.5)))
 HEADER = ("", *(f"{name}, {keep:.0%}" for name, keep in CLEAN))

@@ -26,7 +26,7 @@ TILES = 20
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    cluster = distributed.LocalCluster(2, threads_per_worker=1, protocol="tcp", silence_logs=50, **options)
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, protocol="tcp", silence_logs=50, **options)
     with cluster, distributed.Client(cluster, set_as_default=False) as connected:
         yield connected
 

@@ -140,7 +140,12 @@ class Store:
                 leftover.unlink(missing_ok=True)
 
     def bytes_used(self) -> int:
-        return sum(os.path.getsize(Path(folder, name)) for folder, _, names in os.walk(self.path) for name in names)
+        total = 0
+        for folder, _, names in os.walk(self.path):
+            for name in names:
+                with suppress(FileNotFoundError):  # `removing` may be at work.
+                    total += os.path.getsize(Path(folder, name))
+        return total
 
     def require_space(self, needed: float) -> None:
         """Refuse a run whose store would grow to `needed` bytes, if the disk cannot take that."""

@@ -4,9 +4,9 @@ import pickle
 
 import numpy as np
 import pytest
-from fixed_masks import blobs, hole
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from mask_families import blobs, hole
 from photographs import photograph
 from scipy.fft import dctn
 

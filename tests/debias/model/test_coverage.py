@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from fixed_masks import FAMILIES, blobs, power_law, scores, scratches
+from mask_families import FAMILIES, blobs, power_law, scores, scratches
 from photographs import photograph
 from scipy import ndimage
 from scipy.fft import dctn, idctn

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fixed_masks import blobs, power_law
+from mask_families import blobs, power_law
 from scipy import ndimage
 from scipy.fft import dctn, idctn
 from scipy.interpolate import RegularGridInterpolator

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fixed_masks import hole, scratches
+from mask_families import hole, scratches
 from photographs import measured, octave_coverage, photograph, runs
 from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter
