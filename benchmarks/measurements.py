@@ -1,4 +1,4 @@
-"""The tables of docs/measurements.md and docs/noise.md: regions, spectra, draws and each kind of noise, by simulation.
+"""Tables of docs/accuracy.md: regions, spectra, draws and each kind of noise, by simulation.
 
     python benchmarks/measurements.py                  # every table
     python benchmarks/measurements.py spectra noise    # some of them

@@ -4,6 +4,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-for script in ("peers.py", "inpainters.py", "backends.py", "scaling.py", "startup.py", "study.py", "general.py"):
-    print(f"\n== {script}", flush=True)
-    subprocess.run([sys.executable, Path(__file__).with_name(script)], check=True)
+COMMANDS = (
+    *("peers.py", "inpainters.py", "backends.py", "scaling.py", "measurements.py timing", "channels.py"),
+    *("startup.py", "study.py", "general.py"),
+)
+
+for command in COMMANDS:
+    print(f"\n== {command}", flush=True)
+    script, *arguments = command.split()
+    subprocess.run([sys.executable, Path(__file__).with_name(script), *arguments], check=True)
