@@ -178,6 +178,19 @@ def test_draws_agree_with_the_data_and_have_the_true_texture(mask):
     )
 
 
+def test_draws_spread_as_far_as_the_roughness_of_a_part_errs():
+    def roughness(image):
+        return image.reshape(5, 32, 5, 32).std(axis=(1, 3))
+
+    image, z = photograph("camera", 160), []
+    for seed in range(3):
+        noisy = image + np.random.default_rng(seed).normal(0, 5, image.shape)
+        result = adatap.infer_image(noisy, noise_std=5, **MASKS["sparse"](seed))
+        drawn = np.array([roughness(each) for each in result.draws(30)])
+        z.append((drawn.mean(0) - roughness(image)) / drawn.std(0))
+    assert 0.7 < np.sqrt(np.mean(np.square(z))) < 1.3
+
+
 def answers(result):
     shape = result.estimate.shape[: result.channel_axis]
     labels, spectrum = np.arange(np.prod(shape)).reshape(shape) // 7, result.power_spectrum()

@@ -15,6 +15,10 @@ from adatap.transforms.dct import dct, idct
 _BANDS = 12  # Half-octaves, from the top down. The last has all that is left.
 _DOUBT = 0.5  # The relative error of the power that denoising is thought to leave, before the data are asked.
 
+#: The spread of the logarithm of an error's size, between places this many pixels apart, in a very uneven
+#: picture. An even texture has none. Set by simulation.
+_LOCAL_DOUBT, _PLACE = 0.55, 48
+
 
 def draws(model: Model, survey: Survey, restored: np.ndarray, n: int, seed: int) -> Iterator[np.ndarray]:
     """`n` such images, in the user's units."""
@@ -29,9 +33,20 @@ def draws(model: Model, survey: Survey, restored: np.ndarray, n: int, seed: int)
         error *= math.sqrt(generator.gamma(survey.doubt**-2, survey.doubt**2))
         if balance is not None:
             error = balance.applied(error + noise - model.noise_in(recording + dct(error)), generator)
+        error *= _local_strength(error.shape, _LOCAL_DOUBT * (1 - 1 / model.unevenness), generator)
         return restored - model.in_users_units(error)
 
     return in_turn(draw, n)
+
+
+def _local_strength(shape: tuple[int, ...], doubt: float, generator: np.random.Generator) -> np.ndarray:
+    """A smooth random factor with a mean square of 1: how much is hidden is also uncertain from place to place."""
+    coefficients = np.zeros(shape, np.float32)
+    low = coefficients[tuple(slice(-(-n // _PLACE)) for n in shape)]
+    low[...] = generator.normal(0, math.sqrt(coefficients.size / low.size), low.shape)
+    low.flat[0] = 0  # The whole picture's level has its own doubt.
+    factor = np.exp(doubt * idct(coefficients, coefficients))
+    return factor / np.sqrt(np.mean(np.square(factor)))
 
 
 class _Balance:
