@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,9 @@ from hypothesis import settings
 
 settings.register_profile("adatap", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("adatap")
+
+# A background job starts with Ctrl-C ignored, and the tests that send one would then fail or hang.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
