@@ -191,6 +191,12 @@ def test_draws_spread_as_far_as_the_roughness_of_a_part_errs():
     assert 0.7 < np.sqrt(np.mean(np.square(z))) < 1.3
 
 
+def test_no_interval_in_a_gap_is_narrower_than_the_noise():
+    result = adatap.infer_image(np.random.default_rng(0).normal(size=IMAGE.shape), noise_std=1, **MASKS["fixed"](0))
+    low, high = result.pixel_interval(0.95)
+    assert (high - low).min() > 2 * 1.95
+
+
 def answers(result):
     shape = result.estimate.shape[: result.channel_axis]
     labels, spectrum = np.arange(np.prod(shape)).reshape(shape) // 7, result.power_spectrum()

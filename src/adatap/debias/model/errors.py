@@ -154,8 +154,10 @@ class ModelErrors:
         model, quantile = self.model, (1 + level) / 2
         noise = model.pixel_noise
         widths = float(ndtri(quantile)) * np.sqrt(self.survey.pixel_variance + noise)
-        variance = self.survey.recorded_variance
-        signal = np.clip(1 - np.broadcast_to(noise, widths.shape)[~self.gaps.observed] / (variance + 1e-30), 0, 1)
+        own = np.broadcast_to(noise, widths.shape)[~self.gaps.observed]
+        # Few stand-ins can put it below the pixel's own noise, which no fill predicts unless it is correlated.
+        variance = np.maximum(self.survey.recorded_variance, 0 if self.noise.is_correlated else own)
+        signal = np.clip(1 - own / (variance + 1e-30), 0, 1)
         shares = np.linspace(0.01, 1, 9)  # Of the variance that is not the pixel's own noise, whose tails are short.
         tails = (3.8 + 2 / (model.unevenness - 0.9)) / shares**2
         factors = widening(self._pixel_freedom / shares) * stdtrit(tails, quantile) / widening(tails)
