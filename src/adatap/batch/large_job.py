@@ -21,6 +21,7 @@ from adatap.io.formats.signatures import decoder_of, is_zarr
 from adatap.io.summary import SUMMARY, write_summary
 from adatap.io.tables import write_table
 from adatap.parallel.executor import Executor
+from adatap.results.multiple_testing import pvalues_of
 from adatap.runtime.arguments import MAX_PIXELS
 from adatap.runtime.memory import available_memory
 
@@ -158,7 +159,6 @@ def _infer(job: Job, arguments: dict[str, Any], force: bool, progress: Callable[
 
 def _write_coefficients(out: Path, result: Any, settings: Settings, notes: list[str], image: Any) -> dict[str, Any]:
     """Write the tables of coefficients, add to the `notes`, and return the summary's figures about them."""
-    from adatap.large.result.significance import pvalues_of
     from adatap.results.result import normal_quantile
 
     if result.guarantee == "model":

@@ -1,8 +1,22 @@
-"""Corrections for testing many coefficients at once."""
+"""P-values, and corrections for testing many coefficients at once."""
 
 import numpy as np
 
 CORRECTIONS = ("fdr_bh", "fdr_by", "holm", "bonferroni", None)
+
+
+def sizes_of_z(estimate: np.ndarray, stderr: np.ndarray) -> np.ndarray:
+    """``|estimate| / stderr`` in float64, with 0 where both are 0."""
+    z = np.abs(estimate).astype(np.float64, copy=False)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.divide(z, stderr, out=z, where=z > 0)
+
+
+def pvalues_of(z: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """Two-sided p-values from the sizes `z` of real z-scores. `out` may be `z` itself."""
+    from scipy.special import erfc
+
+    return erfc(np.multiply(z, 0.5**0.5, out=out), out=out)
 
 
 def rejected(pvalues: np.ndarray, alpha: float, correction: str | None) -> np.ndarray:

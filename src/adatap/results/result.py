@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from adatap.results.multiple_testing import CORRECTIONS, rejected
+from adatap.results.multiple_testing import CORRECTIONS, pvalues_of, rejected, sizes_of_z
 from adatap.results.schema import to_arrays
 from adatap.runtime.arguments import one_of, probability
 from adatap.runtime.files import atomic_write
@@ -111,15 +111,11 @@ class Result:
     @cached_property
     def pvalues(self) -> np.ndarray:
         """Two-sided p-values for each coefficient being 0, in float64 so that small ones do not vanish."""
-        from scipy.special import erfc
-
-        z = np.abs(self.estimate).astype(np.float64, copy=False)
-        with np.errstate(divide="ignore", over="ignore"):
-            np.divide(z, self.stderr, out=z, where=z > 0)
-            if np.iscomplexobj(self.estimate):
+        z = sizes_of_z(self.estimate, self.stderr)
+        if np.iscomplexobj(self.estimate):
+            with np.errstate(over="ignore"):
                 return np.exp(-np.square(z))
-        z *= 0.5**0.5
-        return erfc(z, out=z)
+        return pvalues_of(z, out=z)
 
     def significant(self, alpha: float = 0.05, correction: str | None = "fdr_bh") -> np.ndarray:
         """Which coefficients differ from 0, allowing for how many are tested.

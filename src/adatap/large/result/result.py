@@ -20,7 +20,7 @@ from adatap.large.sources import Source, shape_of_array
 from adatap.large.store import RESTORED
 from adatap.parallel.executor import Executor
 from adatap.results.image import what_intervals_rest_on
-from adatap.results.multiple_testing import CORRECTIONS
+from adatap.results.multiple_testing import CORRECTIONS, pvalues_of, sizes_of_z
 from adatap.results.power_spectrum import PowerSpectrum, checked_bands
 from adatap.results.result import normal_quantile
 from adatap.runtime.arguments import one_of, probability
@@ -113,7 +113,7 @@ class LargeResult:
 
     @property
     def pvalues(self) -> Any:
-        return self._sizes_of_z().map_blocks(significance.pvalues_of, dtype=np.float64)
+        return self._sizes_of_z().map_blocks(pvalues_of, dtype=np.float64)
 
     def conf_int(self, level: float = 0.95) -> tuple[Any, Any]:
         """The lower and upper ends of each coefficient's confidence interval, as dask arrays."""
@@ -206,7 +206,7 @@ class LargeResult:
         return significance.least_significant(self._contents.store, blocks, alpha, correction, self._each)
 
     def _sizes_of_z(self) -> Any:
-        return self.estimate.map_blocks(significance.sizes_of_z, self.stderr, dtype=np.float64)
+        return self.estimate.map_blocks(sizes_of_z, self.stderr, dtype=np.float64)
 
     def _by_design(self, name: str, what: str | None = None) -> str:
         if self.sampling == "fixed":

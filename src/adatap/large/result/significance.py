@@ -9,24 +9,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import erfc, erfcinv
+from scipy.special import erfcinv
 
 from adatap.large.boxes import Boxes
 from adatap.large.store import Store
-from adatap.results.multiple_testing import limits
+from adatap.results.multiple_testing import limits, pvalues_of, sizes_of_z
 
 #: Bins of ``|z|`` are this wide. From the last on, a p-value is 0 in float64.
 _WIDTH, _BINS = 2.0**-10, 40 << 10
-
-
-def sizes_of_z(estimate: np.ndarray, stderr: np.ndarray) -> np.ndarray:
-    z = np.abs(estimate, dtype=np.float64)
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.divide(z, stderr, out=z, where=z > 0)
-
-
-def pvalues_of(z: Any) -> np.ndarray:
-    return erfc(z * 0.5**0.5)
 
 
 @dataclass(frozen=True)

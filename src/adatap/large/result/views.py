@@ -9,10 +9,10 @@ import numpy as np
 from adatap.errors import InputError
 from adatap.large.boxes import Boxes, indices
 from adatap.large.result.contents import Contents
-from adatap.large.result.significance import sizes_of_z
 from adatap.large.runner import return_freed_memory
 from adatap.large.stages.pyramid import level_shapes
 from adatap.large.store import Store
+from adatap.results.multiple_testing import sizes_of_z
 
 _CELLS, _SAMPLE_STEP = 240, 1009
 
