@@ -14,6 +14,26 @@ from adatap.sampling.samples import Samples
 Inpainter = Callable[[np.ndarray, np.ndarray], Any]
 
 
+def name_of(function: Callable[..., Any]) -> str:
+    named = getattr(function, "func", function)  # A partial has no name of its own.
+    return str(getattr(named, "__name__", type(named).__name__))
+
+
+def report_of_calls(name: str, calls: int) -> FitReport:
+    note = f"The predictor {name} was called {calls} times."
+    return FitReport(shrinkage="predictor", solver=name, iterations=calls, notes=(note,))
+
+
+def returned_array(name: str, returned: Any) -> np.ndarray:
+    """What the function of this `name` returned, as an array that keeps any mask."""
+    try:
+        return np.asanyarray(returned)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"The predictor {name} returned something that is no array ({error}). Return the image."
+        ) from error
+
+
 @dataclass(frozen=True, eq=False)
 class Function:
     """`function` on the image `planes`, whose channels are on the first axis here, and on `channel_axis` for it."""
@@ -26,8 +46,7 @@ class Function:
 
     @property
     def name(self) -> str:
-        named = getattr(self.function, "func", self.function)  # A partial has no name of its own.
-        return str(getattr(named, "__name__", type(named).__name__))
+        return name_of(self.function)
 
     def try_single(self, spreads: Sequence[float]) -> bool:
         return False  # A second try would call the function all over again.
@@ -49,10 +68,7 @@ class Function:
 
     def _checked(self, returned: Any, shape: tuple[int, ...]) -> np.ndarray:
         what = f"The predictor {self.name}"
-        try:
-            picture = np.asanyarray(returned)
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise InputError(f"{what} returned something that is no array ({error}). Return the image.") from error
+        picture = returned_array(self.name, returned)
         if picture.dtype.kind not in "biuf":
             got = "None" if returned is None else f"{type(returned).__name__} of {picture.dtype}"
             raise InputError(f"{what} returned {got}. It must return the filled image, as real numbers.")
@@ -72,11 +88,7 @@ class FunctionFit:
     def __init__(self, predictor: Function, samples: Samples, tick: Tick) -> None:
         self._predictor, self._samples, self._tick = predictor, samples, tick
         self.hidden_shape = samples.layout.draws_shape  # Whole pixels or lines, in all channels at once.
-        self._count_calls(0)
-
-    def _count_calls(self, calls: int) -> None:
-        note = f"The predictor {self._predictor.name} was called {calls} times."
-        self.report = FitReport(shrinkage="predictor", solver=self._predictor.name, iterations=calls, notes=(note,))
+        self.report = report_of_calls(predictor.name, 0)
 
     def predict_with(self, visible: np.ndarray) -> np.ndarray:
         layout = self._samples.layout
@@ -85,7 +97,7 @@ class FunctionFit:
         if not masks.any():  # In a tiny image; few inpainters could cope.
             return np.zeros_like(self._samples.values)
         channels = zip(self._predictor.fill(masks), self._samples.units, strict=True)
-        self._count_calls(self.report.iterations + 1)
+        self.report = report_of_calls(self._predictor.name, self.report.iterations + 1)
         self._tick()
         return np.stack([layout.to_samples((plane - units.origin) / units.unit) for plane, units in channels])
 

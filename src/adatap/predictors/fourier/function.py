@@ -8,6 +8,7 @@ import numpy as np
 
 from adatap.errors import InputError
 from adatap.predictors.base import FitReport
+from adatap.predictors.function import name_of, report_of_calls, returned_array
 from adatap.sampling.fourier.design import FourierDesign
 from adatap.transforms.coils import CoilFourier
 
@@ -33,15 +34,13 @@ class KspaceFunction:
         self._layout, self._calls = design.layout, 0
         self._to_samples = CoilFourier(maps, len(design.layout.whole)).synthesise
         self._extra = {"sensitivities": sensitivities} if _asks_for(function, "sensitivities") else {}
-        named = getattr(function, "func", function)  # A partial has no name of its own.
-        self._name = str(getattr(named, "__name__", type(named).__name__))
+        self._name = name_of(function)
         #: What the function last returned.
         self.image = np.zeros(0)
 
     @property
     def report(self) -> FitReport:
-        note = f"The predictor {self._name} was called {self._calls} times."
-        return FitReport(shrinkage="predictor", solver=self._name, iterations=self._calls, notes=(note,))
+        return report_of_calls(self._name, self._calls)
 
     def outline(self, shown: np.ndarray) -> None:
         return None
@@ -59,10 +58,7 @@ class KspaceFunction:
 
     def _checked(self, returned: Any, shape: tuple[int, ...]) -> np.ndarray:
         what = f"The predictor {self._name}"
-        try:
-            image = np.asarray(returned)
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise InputError(f"{what} returned something that is no array ({error}). Return the image.") from error
+        image = np.asarray(returned_array(self._name, returned))
         if image.dtype.kind not in "iufc":
             raise InputError(f"{what} returned {type(returned).__name__} of {image.dtype}. It must return the image.")
         if np.squeeze(image).shape != tuple(n for n in shape if n > 1):
