@@ -1,5 +1,6 @@
 """TIFF, through tifffile, with the conventions of GDAL, ImageJ and OME."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -41,16 +42,8 @@ def open_image(source: Source) -> Opened:
         mask = masks.get(pages[index].offset) or (gdal.mask_beside(source, first) if index == 0 else None)
         return page.decode(pages[index], mask, request, gdal.no_data(pages[index], None) or no_data)
 
-    def channels_last(values: np.ndarray) -> np.ndarray:
-        values = np.moveaxis(values.reshape(*planes.shape, *values.shape[1:]), planes.ndim - 1, -2)
-        return values.reshape(*values.shape[:-2], -1)
-
     def decode() -> Raster:
-        if planes.size == 1:
-            image = read_plane(int(planes.item()))
-        else:
-            image = raster.stacked(lambda i: read_plane(int(planes.flat[i])), planes.size).moved(channels_last)
-            image = replace(image, alpha=None if image.alpha is None else image.alpha.reshape(image.samples.shape[:-1]))
+        image = read_plane(int(planes.item())) if planes.size == 1 else assembled(planes, read_plane)
         if request.role == "image" and request.channel_axis == "auto":
             image = _with_doubts(image, first, frames=planar and tiff.is_shaped)
         image = image.noting(*gdal.scaling_notes(first))
@@ -60,6 +53,17 @@ def open_image(source: Source) -> Opened:
     header = raster.make_header("TIFF", planes.shape[:-1] + size, channels * planes.shape[-1], dtype, found.pages)
     stored_at = found.channels_at if planes.shape[-1] > 1 else planes.ndim - 1 if planar else -1
     return Opened(header, decode, stored_at, axes)
+
+
+def assembled(planes: np.ndarray, read_plane: Callable[[int], Raster]) -> Raster:
+    """One raster from the numbered `planes`. Their last axis holds channels, which join each plane's own."""
+
+    def channels_last(values: np.ndarray) -> np.ndarray:
+        values = np.moveaxis(values.reshape(*planes.shape, *values.shape[1:]), planes.ndim - 1, -2)
+        return values.reshape(*values.shape[:-2], -1)
+
+    image = raster.stacked(lambda i: read_plane(int(planes.flat[i])), planes.size).moved(channels_last)
+    return replace(image, alpha=None if image.alpha is None else image.alpha.reshape(image.samples.shape[:-1]))
 
 
 def _undecodable() -> Raster:

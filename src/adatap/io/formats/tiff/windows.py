@@ -1,7 +1,6 @@
 """Windows of a TIFF, from just the tiles or strips that they touch."""
 
 import itertools
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from adatap.io.formats.arrays import Index, read_raw
 from adatap.io.formats.raster import Opened, Raster
 from adatap.io.formats.signatures import sidecars
 from adatap.io.formats.source import Source
-from adatap.io.formats.tiff import IGNORED_DIALECTS, calibration, gdal, page, stack
+from adatap.io.formats.tiff import IGNORED_DIALECTS, assembled, calibration, gdal, page, stack
 from adatap.io.formats.windowed import Windowed
 from adatap.io.picture import Header
 
@@ -40,14 +39,7 @@ def windowed(source: Source, image: Opened) -> Windowed | None:
         return page.decode(*parts, request, gdal.no_data(one, None) or no_data)
 
     def read(box: Index) -> Raster:
-        chosen = planes[box[:-2]]
-
-        def channels_last(values: np.ndarray) -> np.ndarray:
-            values = np.moveaxis(values.reshape(*chosen.shape, *values.shape[1:]), chosen.ndim - 1, -2)
-            return values.reshape(*values.shape[:-2], -1)
-
-        part = raster.stacked(lambda i: read_plane(int(chosen.flat[i]), box[-2:]), chosen.size).moved(channels_last)
-        return replace(part, alpha=None if part.alpha is None else part.alpha.reshape(part.samples.shape[:-1]))
+        return assembled(planes[box[:-2]], lambda index: read_plane(index, box[-2:]))
 
     chunk = (*[1] * (planes.ndim - 1), *((1, 1) if first.is_final else _segment(first)))
     return Windowed(read, chunk, found.notes, calibration.axes_of(tiff, first, found.axes, found.series))
