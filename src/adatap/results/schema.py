@@ -33,8 +33,6 @@ class Entry(NamedTuple):
     #: Whether every file has it. If not, its absence stands for `default`.
     required: bool = True
     default: Any = None
-    #: The first version whose readers understand a value other than `default`.
-    since: int = 1
 
 
 _VECTOR = (
@@ -100,7 +98,6 @@ def to_arrays(kind: str, result: Any) -> dict[str, Any]:
     for entry in SCHEMAS[kind]:
         if (value := getattr(result, entry.attribute)) is not None:
             arrays[entry.key] = np.array(value, str) if entry.holds is Holds.MESSAGES else value
-            arrays["format_version"] = max(arrays["format_version"], entry.since)
     return arrays
 
 
