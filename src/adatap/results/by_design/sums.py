@@ -7,6 +7,7 @@ its observed neighbours have.
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -91,20 +92,21 @@ class _Terms:
         in_seen, in_unseen = self._noise_in(noise, self.seen * np.square(self.odds)), self._noise_in(noise, ~self.seen)
         if self.fitted.noise_estimated:
             # What passes for noise may be texture, which a missing pixel does have. The sparser, the harder to tell.
-            in_unseen = np.minimum(in_unseen, unseen * (1 - self._missing_share() ** 2))
+            in_unseen = np.minimum(in_unseen, unseen * (1 - self._missing_share**2))
         of_picture = np.maximum(observed + unseen - in_seen - in_unseen, 0.05 * (in_seen + in_unseen))
         if self.fitted.noise_estimated:
             of_picture = np.maximum(of_picture, unseen - in_unseen)
         if not design.layout.whole:
-            of_picture *= 1.1 + _SIDE_BY_SIDE * self._missing_share() ** 2
+            of_picture *= 1.1 + _SIDE_BY_SIDE * self._missing_share**2
             of_picture += self._erring_together() * np.maximum(unseen - in_unseen, 0)
         return np.maximum(of_noise + counted, 0) + factors * of_picture
 
     def _erring_together(self) -> np.ndarray:
         """Where very few pixels are observed, the fill errs as one over a patch of about ``1 / p`` of them."""
-        patch = 1 / np.maximum(1 - self._missing_share(), np.finfo(np.float32).eps)
+        patch = 1 / np.maximum(1 - self._missing_share, np.finfo(np.float32).eps)
         return _WITHIN_PATCH * np.minimum(np.maximum(patch - _SMALL_PATCH, 0), self.effective(~self.seen))
 
+    @cached_property
     def _missing_share(self) -> np.ndarray:
         """The chance of being missing, averaged over each sum."""
         return self.total(self.sizes * self.odds / (1 + self.odds)) / np.maximum(
