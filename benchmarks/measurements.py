@@ -11,7 +11,7 @@ import argparse
 import itertools
 
 import numpy as np
-from accuracy import picture
+from accuracy import picture, span
 from scipy import ndimage
 from scipy.fft import dctn
 from timing import timed
@@ -34,10 +34,6 @@ def head(*cells):
     print()
     row(*cells)
     row(*["---"] * len(cells))
-
-
-def span(values, digits=1):
-    return f"{np.min(values):.{digits}f} to {np.max(values):.{digits}f}"
 
 
 def squares(side, size=SIZE):
